@@ -1,0 +1,115 @@
+"""What every technique works with: the best answer so far, a deadline, and a source of chance.
+
+A technique is a generator function that takes a `Search`. It offers what it finds to the incumbent,
+yields after each short step of work, and returns when it has nothing more to give. A step's size
+depends on the input and the seed alone, never on the clock, so that seeded runs repeat.
+"""
+
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from classical.recombination import recombine
+from formula.clauses import INFEASIBLE, Formula
+from formula.compiled import Assignment
+from formula.deadline import Deadline
+
+Steps = Iterator[None]
+DEFAULT_MEMORY = 2**30
+
+
+class Solution(NamedTuple):
+    cost: int
+    assignment: Assignment
+
+
+class Incumbent:
+    """The best feasible assignment of a formula, and a lower bound on its optimum. Thread-safe."""
+
+    def __init__(
+        self,
+        formula: Formula,
+        on_answer: Callable[[Assignment, str], object] | None = None,
+        on_bound: Callable[[int], object] | None = None,
+    ) -> None:
+        self.formula = formula
+        self.best: Solution | None = None
+        self.lower_bound = 0
+        self._on_answer = on_answer
+        self._on_bound = on_bound
+        self._lock = threading.RLock()
+        self.raise_bound(formula.offset)
+
+    @property
+    def cost(self) -> int:
+        return INFEASIBLE if self.best is None else self.best.cost
+
+    @property
+    def settled(self) -> bool:
+        """The answer is proven optimal, or the formula unsatisfiable."""
+        return self.lower_bound >= self.cost
+
+    def offer(self, assignment: Assignment, source: str) -> bool:
+        """Score an assignment exactly, and keep it if it is feasible and no worse. True if it is better."""
+        cost = self.formula.cost(assignment)
+        with self._lock:
+            improved = cost < self.cost
+            if cost <= self.cost and cost != INFEASIBLE:
+                assert cost >= self.lower_bound, "an answer is below a proven bound"
+                self.best = Solution(cost, assignment.astype(np.uint8))
+            if improved and self._on_answer:
+                self._on_answer(assignment, source)
+        return improved
+
+    def merge(self, assignment: Assignment, source: str) -> None:
+        """Offer an assignment, and then its recombination with the best one before it."""
+        previous = self.best
+        self.offer(assignment, source)
+        if previous is not None:
+            self.offer(recombine(self.formula, previous.assignment, assignment), "recombination")
+
+    def raise_bound(self, bound: int) -> None:
+        """Record a proof that no assignment costs less. `INFEASIBLE` says that there is none at all."""
+        with self._lock:
+            assert bound <= self.cost, "a bound is above a known answer"
+            if bound > self.lower_bound:
+                self.lower_bound = bound
+                if self._on_bound:
+                    self._on_bound(bound)
+
+
+@dataclass(frozen=True)
+class Search:
+    incumbent: Incumbent
+    deadline: Deadline
+    rng: np.random.Generator
+    memory: int = DEFAULT_MEMORY
+    """Bytes that tables and caches may take, beyond what is linear in the formula."""
+
+    @property
+    def formula(self) -> Formula:
+        return self.incumbent.formula
+
+    @property
+    def over(self) -> bool:
+        return self.incumbent.settled or self.deadline.expired
+
+    def fork(self) -> "Search":
+        """The same search with a generator of its own, for another technique or thread."""
+        return replace(self, rng=self.rng.spawn(1)[0])
+
+    def of(self, formula: Formula) -> "Search":
+        """A separate search of another formula, under the same limits."""
+        return replace(self.fork(), incumbent=Incumbent(formula))
+
+    def run(self, steps: Steps) -> None:
+        """Take steps until they end or the search is over."""
+        for _ in steps:
+            if self.over:
+                return
+
+
+Technique = Callable[[Search], Steps]

@@ -1,0 +1,1 @@
+"""Constraint graphs and the ways to take them apart: separator trees, decompositions, orders."""

@@ -1,0 +1,156 @@
+"""The balanced separator tree, sized to a qubit budget (Wang, chapter 3).
+
+Every variable that a clause mentions is in exactly one node. Once a node and its ancestors are
+fixed, its children share no clause, except a long clause that the node cut.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from decompose.graph import Graph, components, constraint_graph, subgraph
+from decompose.packing import Packer
+from decompose.separators import bisect, separate
+from formula.clauses import Formula
+from formula.compiled import Indices, Mask
+from formula.deadline import Deadline
+
+_LONGEST_CLIQUE = 16
+_CLIQUE_EDGES_PER_LITERAL = 3
+_FREE_CLIQUE_EDGES = 100_000
+
+
+@dataclass(eq=False)
+class Node:
+    variables: Indices
+    """A separator, or the contents of a leaf."""
+    children: list["Node"] = field(default_factory=list)
+    qubits: int = 0
+    """For a leaf, the most variables that its QUBO can have. Otherwise 0."""
+    cuts_clause: bool = False
+
+    @property
+    def is_leaf(self) -> bool:
+        return self.qubits > 0
+
+    def walk(self) -> Iterator[tuple[int, "Node"]]:
+        """The subtree in preorder, with depths."""
+        pending = [(0, self)]
+        while pending:
+            depth, node = pending.pop()
+            yield depth, node
+            pending.extend((depth + 1, child) for child in reversed(node.children))
+
+    def leaves(self) -> list["Node"]:
+        return [node for _, node in self.walk() if node.is_leaf]
+
+    def all_variables(self) -> Indices:
+        return np.concatenate([node.variables for _, node in self.walk()])
+
+    def separator_variables(self) -> Indices:
+        separators = [node.variables for _, node in self.walk() if not node.is_leaf]
+        return np.concatenate([np.empty(0, np.int32), *separators])
+
+
+class _Piece(NamedTuple):
+    vertices: Indices
+    qubits: int
+
+
+class TreeBuilder:
+    """Builds any number of different trees for one formula and budget."""
+
+    def __init__(self, formula: Formula, budget: int, deadline: Deadline) -> None:
+        self._formula = formula
+        self._budget = budget
+        self._deadline = deadline
+        self._graph = constraint_graph(formula, _longest_clique(formula))
+        self._packer = Packer(formula, budget)
+        self._clause_vertices = np.arange(formula.num_variables, self._graph.num_vertices, dtype=np.int32)
+
+    def tree(self, rng: np.random.Generator, avoid: Indices | None = None) -> Node:
+        """A new tree, whose separators keep clear of the variables in `avoid` where that is cheap."""
+        avoided = None
+        if avoid is not None:
+            avoided = np.zeros(self._graph.num_vertices, bool)
+            avoided[avoid] = True
+        root = Node(np.empty(0, np.int32))
+        pending = [(root, np.concatenate([self._formula.used_variables, self._clause_vertices]))]
+        while pending:
+            parent, vertices = pending.pop()
+            for piece in self._pieces(vertices):
+                if piece.qubits <= self._budget:
+                    parent.children.append(Node(self._variables(piece.vertices), qubits=piece.qubits))
+                    continue
+                graph, side = self._bisect(piece, rng, avoided)
+                separator = separate(graph, side)
+                variables = self._variables(piece.vertices[separator])
+                node = Node(variables, cuts_clause=len(variables) < np.count_nonzero(separator))
+                parent.children.append(node)
+                pending.append((node, piece.vertices[~separator]))
+        return root.children[0] if len(root.children) == 1 else root
+
+    def blocks(self, variables: Indices, rng: np.random.Generator) -> list[Indices]:
+        """Cut variables into leaves with nothing left over, so that these leaves may share clauses."""
+        blocks = []
+        pending = [np.concatenate([variables, self._clause_vertices])]
+        while pending:
+            for piece in self._pieces(pending.pop()):
+                if piece.qubits <= self._budget:
+                    blocks.append(self._variables(piece.vertices))
+                else:
+                    _, side = self._bisect(piece, rng, None)
+                    pending += [piece.vertices[side], piece.vertices[~side]]
+        return blocks
+
+    def batches(self, blocks: list[Indices]) -> list[list[Indices]]:
+        """Group blocks so that no two in a group are neighbours, by greedy colouring."""
+        starts, neighbours = self._graph
+        batch_of = np.full(self._graph.num_vertices, -1)
+        batches: list[list[Indices]] = []
+        for block in blocks:
+            around = np.concatenate([neighbours[starts[vertex] : starts[vertex + 1]] for vertex in block])
+            batch = int(np.argmin(np.bincount(batch_of[around] + 1, minlength=len(batches) + 2)[1:] > 0))
+            if batch == len(batches):
+                batches.append([])
+            batches[batch].append(block)
+            batch_of[block] = batch
+        return batches
+
+    def _variables(self, vertices: Indices) -> Indices:
+        return vertices[vertices < self._formula.num_variables]
+
+    def _pieces(self, vertices: Indices) -> list[_Piece]:
+        """Components that are over budget, and bins of the others."""
+        labels = components(subgraph(self._graph, vertices))
+        is_variable = vertices < self._formula.num_variables
+        bins, sizes = self._packer.pack(
+            vertices[is_variable], labels[is_variable], labels.max(initial=-1) + 1
+        )
+        bin_of = bins[labels]
+        grouped = np.split(vertices[np.argsort(bin_of, kind="stable")], np.cumsum(np.bincount(bin_of))[:-1])
+        return [_Piece(group, size) for group, size in zip(grouped, sizes.tolist(), strict=False) if size]
+
+    def _bisect(self, piece: _Piece, rng: np.random.Generator, avoided: Mask | None) -> tuple[Graph, Mask]:
+        self._deadline.check()
+        graph = subgraph(self._graph, piece.vertices)
+        # Sides that are whole multiples of the budget make fuller leaves than halves do.
+        leaves = -(-piece.qubits // self._budget)
+        side = bisect(
+            graph,
+            counted=piece.vertices < self._formula.num_variables,
+            share=(leaves // 2) / leaves,
+            seed=int(rng.integers(2**31)),
+            avoid=None if avoided is None else avoided[piece.vertices],
+        )
+        return graph, side
+
+
+def _longest_clique(formula: Formula) -> int:
+    """Clauses up to this length can be cliques without the graph growing much beyond the formula."""
+    lengths = np.arange(_LONGEST_CLIQUE + 1)
+    counts = np.bincount(formula.lengths[formula.lengths <= _LONGEST_CLIQUE], minlength=len(lengths))
+    allowed = _FREE_CLIQUE_EDGES + _CLIQUE_EDGES_PER_LITERAL * len(formula.clauses.literals)
+    return int(lengths[np.cumsum(counts * lengths * (lengths - 1)) <= allowed][-1])

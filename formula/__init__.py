@@ -1,0 +1,1 @@
+"""The formula as flat arrays: scoring, rewriting, file formats, gadgets and generators."""

@@ -1,0 +1,113 @@
+"""How kernels are compiled, and how long that took.
+
+Kernels are cached on disk and release the GIL, so worker threads run in parallel. They compile on
+first use, and that time is kept apart because it does not count against a time limit.
+"""
+
+import logging
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event
+from numpy.typing import NDArray
+
+Assignment = NDArray[np.uint8]
+"""One 0 or 1 per variable; with two dimensions, one assignment per row."""
+Indices = NDArray[np.int32]
+Integers = NDArray[np.int64]
+Costs = NDArray[np.uint64]
+Reals = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+RandomState = NDArray[np.uint64]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+log = logging.getLogger("sepsat")
+_kernels: set[object] = set()
+
+
+def _compile(function: _Function, **options: bool) -> _Function:
+    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+    dispatcher = compiled(function)
+    _kernels.add(dispatcher)
+    return cast(_Function, dispatcher)
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that may allocate and return arrays."""
+    return _compile(function)
+
+
+def lean_kernel(function: _Function) -> _Function:
+    """Compile a function that allocates nothing.
+
+    It counts no references, which makes calls between kernels free and compilation much shorter.
+    """
+    return _compile(function, _nrt=False)
+
+
+class _CompileClock(event.Listener):
+    """Adds up the time spent compiling. numba's compiler lock admits one thread at a time."""
+
+    def __init__(self) -> None:
+        self._depth = 0
+        # One tuple, so that other threads never see half an update.
+        self._spent_and_since: tuple[float, float | None] = (0.0, None)
+
+    def on_start(self, compilation: Any) -> None:
+        if compilation.data["dispatcher"] not in _kernels:
+            return
+        self._depth += 1
+        if self._depth == 1:
+            spent = self.seconds()
+            self._spent_and_since = (spent, time.monotonic())
+            if not spent:
+                log.info("compiling kernels on first use; the time limit waits")
+
+    def on_end(self, compilation: Any) -> None:
+        if compilation.data["dispatcher"] not in _kernels:
+            return
+        self._depth -= 1
+        if self._depth == 0:
+            self._spent_and_since = (self.seconds(), None)
+
+    def seconds(self) -> float:
+        spent, since = self._spent_and_since
+        return spent if since is None else spent + time.monotonic() - since
+
+
+_compile_clock = _CompileClock()
+event.register("numba:compile", _compile_clock)
+
+
+def clock() -> float:
+    """Monotonic seconds that stand still while a kernel compiles."""
+    return time.monotonic() - _compile_clock.seconds()
+
+
+def random_state(rng: np.random.Generator) -> RandomState:
+    """State for `random_bits`, since numpy's generators are too slow to call per flip."""
+    return rng.integers(0, 2**64, size=1, dtype=np.uint64)
+
+
+@lean_kernel
+def scramble(value: np.uint64) -> np.uint64:
+    """SplitMix64's finaliser: a bijection in which every input bit affects every output bit."""
+    value = (value ^ (value >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    value = (value ^ (value >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return value ^ (value >> np.uint64(31))
+
+
+@lean_kernel
+def random_bits(state: RandomState) -> np.uint64:
+    state[0] += np.uint64(0x9E3779B97F4A7C15)
+    return scramble(state[0])
+
+
+@lean_kernel
+def random_below(state: RandomState, bound: int) -> np.int64:
+    """A uniform integer in [0, bound), for a bound below 2^32."""
+    return np.int64(((random_bits(state) >> np.uint64(32)) * np.uint64(bound)) >> np.uint64(32))

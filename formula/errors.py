@@ -1,0 +1,33 @@
+"""The errors that users are meant to see. Each message stands by itself, without a traceback."""
+
+from typing import Any
+
+
+class SepsatError(Exception):
+    """Base of every error that sepsat raises on purpose."""
+
+
+class InputError(SepsatError, ValueError):
+    """A file cannot be read as it stands."""
+
+    def __init__(self, cause: str, line: int | None = None) -> None:
+        super().__init__(cause, line)
+        self.cause = cause
+        self.line = line
+
+    def __str__(self) -> str:
+        return self.cause if self.line is None else f"line {self.line}: {self.cause}"
+
+
+class LimitError(InputError):
+    """A file is larger than a stated limit allows."""
+
+
+class UsageError(SepsatError, ValueError):
+    """An option is wrong, or a method does not fit the input."""
+
+
+class SamplerError(SepsatError):
+    """The sampler failed. `result` holds the best answer found before it did."""
+
+    result: Any = None

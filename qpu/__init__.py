@@ -1,0 +1,1 @@
+"""From a leaf to a QUBO, through a dimod sampler or a QPU, and back."""

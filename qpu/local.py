@@ -1,0 +1,89 @@
+"""Leaves through any dimod sampler, one call each."""
+
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import dimod
+import numpy as np
+
+from decompose.leaves import Answer, Leaf
+from formula.deadline import Deadline
+from formula.errors import SamplerError
+from qpu.qubo import leaf_qubo, leaf_samples
+from qpu.usage import Usage
+
+# An exhaustive sampler returns 2^n rows, so its leaves stay small whatever the budget.
+_EXHAUSTIVE_BUDGET = 14
+_READS = 2
+_SWEEPS = 200
+_TABU_MILLISECONDS = 20
+
+
+class LocalSolver:
+    remote = False
+
+    def __init__(
+        self, sampler: dimod.Sampler, usage: Usage, budget: int, rng: np.random.Generator, deadline: Deadline
+    ) -> None:
+        self.exhaustive = isinstance(sampler, dimod.ExactSolver)
+        self.budget = min(budget, _EXHAUSTIVE_BUDGET) if self.exhaustive else budget
+        self._sampler = sampler
+        self._usage = usage
+        self._rng = rng
+        self._deadline = deadline
+        # dimod does not promise that a sampler can be called from two threads at once.
+        self._lock = threading.Lock()
+
+    def solve(self, leaves: Iterable[Leaf]) -> Iterator[Answer]:
+        for leaf in leaves:
+            qubo = leaf_qubo(leaf)
+            assert qubo.num_variables <= self.budget
+            with self._lock:
+                self._deadline.check()
+                answer = self._sample(leaf, qubo)
+            yield answer
+
+    def _sample(self, leaf: Leaf, qubo: dimod.BinaryQuadraticModel) -> Answer:
+        usage = self._usage
+        usage.calls += 1
+        usage.leaves += 1
+        usage.largest_qubo = max(usage.largest_qubo, qubo.num_variables)
+        try:
+            parameters = self._parameters(qubo)
+            started = time.perf_counter()
+            sampleset = self._sampler.sample(qubo, **parameters)
+            sampleset.resolve()
+            usage.seconds += time.perf_counter() - started
+            return Answer(leaf, leaf_samples(leaf, sampleset))
+        except Exception as error:
+            raise SamplerError(f"sampler {usage.name} failed: {type(error).__name__}: {error}") from error
+
+    def _parameters(self, qubo: dimod.BinaryQuadraticModel) -> dict[str, Any]:
+        """Of the settings that suit a small leaf, those that the sampler declares."""
+        declared = getattr(self._sampler, "parameters", None) or {}
+        wanted: dict[str, Any] = {
+            "seed": int(self._rng.integers(2**31)),
+            "num_reads": _READS,
+            "num_sweeps": _SWEEPS,
+        }
+        if "beta_range" in declared:
+            wanted["beta_range"] = _beta_range(qubo)
+        if "tenure" in declared:
+            # Tabu search restarts until its timeout, which would make runs unrepeatable.
+            wanted |= {"num_restarts": 0, "timeout": _TABU_MILLISECONDS}
+        return {name: value for name, value in wanted.items() if name in declared}
+
+
+def _beta_range(qubo: dimod.BinaryQuadraticModel) -> tuple[float, float]:
+    """From where a typical coupling melts to where it is frozen. neal's own choice takes longer than a leaf."""
+    linear, (_, _, couplings), _ = qubo.to_numpy_vectors(sort_labels=False)
+    sizes = np.abs(couplings if couplings.any() else linear)
+    sizes = sizes[sizes > 0]
+    if not len(sizes):
+        return 1.0, 1.0
+    biases = np.abs(linear[linear != 0])
+    typical = float(sizes.mean())
+    finest = min(typical, float(biases.mean()) if len(biases) else typical)
+    return 1 / typical, 20 / finest

@@ -1,0 +1,52 @@
+"""Weighted partial MaxSAT on annealers of any size, by balanced separator trees."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from formula.errors import InputError, LimitError, SamplerError, SepsatError, UsageError
+from sepsat.options import Options
+from sepsat.result import Result
+
+if TYPE_CHECKING:
+    from formula.problem import Problem
+    from sepsat.composite import SeparatorComposite
+    from sepsat.counting import count
+    from sepsat.inputs import read
+    from sepsat.solving import solve
+    from sepsat.trees import tree
+
+__all__ = [
+    "InputError",
+    "LimitError",
+    "Options",
+    "Problem",
+    "Result",
+    "SamplerError",
+    "SeparatorComposite",
+    "SepsatError",
+    "UsageError",
+    "count",
+    "read",
+    "solve",
+    "tree",
+]
+
+# numba and dimod take a second to import, which `sepsat --help` and the HTTP client should not pay.
+_LAZY = {
+    "Problem": "formula.problem",
+    "SeparatorComposite": "sepsat.composite",
+    "count": "sepsat.counting",
+    "read": "sepsat.inputs",
+    "solve": "sepsat.solving",
+    "tree": "sepsat.trees",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'sepsat' has no attribute {name!r}")
+    return getattr(importlib.import_module(_LAZY[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,98 @@
+"""The options of a solve. This one model feeds the flags, the query parameters and the docs."""
+
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    BaseModel,
+    ByteSize,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_serializer,
+    field_validator,
+)
+
+from formula.errors import UsageError
+
+BUILT_IN_SAMPLERS = ("neal", "tabu", "exact", "qpu")
+DEFAULT_TIME_LIMIT = 10.0
+
+Strategy = Literal["auto", "pure", "exact"]
+Format = Literal["wcnf", "cnf", "maxcut", "qubo", "bqm"]
+Method = Literal[
+    "dc", "smooth-dc", "dp", "branch", "local-2sat", "global-2sat",
+    "autarky", "cores", "ps-width", "greedy", "ols", "gsat",
+]  # fmt: skip
+
+
+class Options(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    sampler: str = Field("neal", description="neal, tabu, exact, qpu, or module:Class for any dimod sampler.")
+    qubits: Annotated[int, Field(ge=1, lt=2**31)] | None = Field(
+        None, description="The most variables in one leaf QUBO. Default: 150, or what the QPU holds."
+    )
+    strategy: Strategy = Field(
+        "auto", description="auto uses every means, pure only leaf samples, and exact runs to a proof."
+    )
+    time_limit: Annotated[float, Field(gt=0)] | None = Field(
+        None, description="Seconds from opening the file, or inf. Default: 10, and inf for exact."
+    )
+    rounds: Annotated[int, Field(ge=1, lt=2**31)] | None = Field(
+        None, description="Stop after this many rounds. With a seed and one worker, the run repeats exactly."
+    )
+    seed: Annotated[int, Field(ge=0, lt=2**63)] | None = Field(
+        None, description="Seed for every random choice. Default: a new one, given in the result."
+    )
+    workers: Annotated[int, Field(ge=1, le=1024)] | None = Field(
+        None, description="Threads for one solve. Default: one per core, and 1 for a job of the service."
+    )
+    memory: Annotated[ByteSize, Field(lt=2**63)] | None = Field(
+        None, description="Cap on tables and caches, in bytes or as 512MB. 0 is linear memory. Default: 1GiB."
+    )
+    format: Format | None = Field(
+        None, description="The file's format. Default: recognised from its content."
+    )
+    maximize: bool = Field(False, description="Maximise a QUBO or BQM instead of minimising it.")
+    method: Method | None = Field(None, description="Run this one algorithm alone.")
+    max_qpu_seconds: float = Field(
+        1.0, ge=0, allow_inf_nan=False, description="Hard cap on the QPU access time of one solve."
+    )
+    solver: Annotated[str, Field(max_length=200)] | None = Field(
+        None, description="The QPU solver's name. Default: Ocean's configuration chooses."
+    )
+
+    @classmethod
+    def checked(cls, **settings: Any) -> "Options":
+        """Like the constructor, but a mistake raises a `UsageError` of one line."""
+        try:
+            return cls(**settings)
+        except ValidationError as error:
+            raise UsageError("; ".join(_describe(problem) for problem in error.errors())) from None
+
+    @property
+    def seconds(self) -> float:
+        """The time limit in force."""
+        if self.time_limit is not None:
+            return self.time_limit
+        return math.inf if self.strategy == "exact" else DEFAULT_TIME_LIMIT
+
+    @field_validator("sampler")
+    @classmethod
+    def _known_sampler(cls, name: str) -> str:
+        module, _, attribute = name.partition(":")
+        if name not in BUILT_IN_SAMPLERS and not (module and attribute):
+            raise ValueError(f"choose one of {', '.join(BUILT_IN_SAMPLERS)}, or give module:Class")
+        return name
+
+    @field_serializer("time_limit", when_used="json")
+    def _infinity_as_text(self, seconds: float | None) -> float | Literal["inf"] | None:
+        return "inf" if seconds == math.inf else seconds
+
+
+def _describe(problem: Any) -> str:
+    name = problem["loc"][0]
+    if problem["type"] == "extra_forbidden":
+        return f"unknown option {name!r}"
+    return f"{name} = {problem['input']!r}: {problem['msg'].removeprefix('Value error, ')}"

@@ -1,0 +1,78 @@
+"""What a solve returns, in Python, as JSON and in the MaxSAT Evaluation's lines."""
+
+from typing import Literal, NamedTuple
+
+from pydantic import BaseModel, Field
+
+from qpu.usage import Usage
+
+Status = Literal["optimal", "feasible", "unsatisfiable", "unknown"]
+
+_STATUS_LINE_AND_EXIT = {
+    "optimal": ("s OPTIMUM FOUND", 30),
+    "unsatisfiable": ("s UNSATISFIABLE", 20),
+    "feasible": ("s SATISFIABLE", 10),
+    "unknown": ("s UNKNOWN", 0),
+}
+
+
+class OutlineNode(NamedTuple):
+    depth: int
+    variables: int
+    """In the whole subtree."""
+    separator: int
+    leaves: int
+    largest_leaf: int
+
+
+class TreeShape(BaseModel):
+    """The first tree that was built for the sampler. All zeros if the solve needed none."""
+
+    leaves: int = 0
+    depth: int = 0
+    largest_leaf: int = Field(0, description="The most variables that a leaf's QUBO can have.")
+    separator_variables: int = 0
+    qubits: int = Field(0, description="The budget that the tree was sized to.")
+    outline: list[OutlineNode] = Field([], exclude=True, repr=False)
+    """The upper levels in preorder, for drawing."""
+
+
+class SamplerReport(Usage):
+    gain: int = Field(0, description="The cost that leaf samples removed.")
+
+
+class Improvement(BaseModel):
+    seconds: float
+    cost: int
+    source: str = Field(description="What found it: start, sampler, recombination, or a classical technique.")
+
+
+class Bound(BaseModel):
+    seconds: float
+    lower_bound: int
+
+
+class Result(BaseModel):
+    status: Status = "unknown"
+    cost: int | None = Field(None, description="The falsified soft weight.")
+    lower_bound: int | None = Field(0, description="No assignment costs less. Null if unsatisfiable.")
+    objective: int | float | None = Field(None, description="The answer as cost, cut weight or energy.")
+    assignment: str | None = Field(None, repr=False, description="Character i is the file's i-th variable.")
+    seconds: float = 0.0
+    seed: int = 0
+    tree: TreeShape = TreeShape()
+    sampler: SamplerReport
+    history: list[Improvement] = Field([], repr=False)
+    bounds: list[Bound] = Field([], repr=False, description="Each rise of the lower bound.")
+    precision: float | None = Field(None, description="How far rounded weights may have moved the objective.")
+    warnings: list[str] = []
+
+    @property
+    def exit_status(self) -> int:
+        """The Evaluation's exit status."""
+        return _STATUS_LINE_AND_EXIT[self.status][1]
+
+    def evaluation_lines(self) -> list[str]:
+        """The `o`, `s` and `v` lines."""
+        status = _STATUS_LINE_AND_EXIT[self.status][0]
+        return [status] if self.assignment is None else [f"o {self.cost}", status, f"v {self.assignment}"]

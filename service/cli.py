@@ -1,0 +1,32 @@
+"""The `sepsat` command."""
+
+import importlib
+import logging
+import pkgutil
+import sys
+
+import typer
+
+from formula.errors import SamplerError, SepsatError
+from service import commands
+
+app = typer.Typer(
+    help="Weighted partial MaxSAT on annealers of any size.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for module in pkgutil.iter_modules(commands.__path__):
+    importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+
+
+def main() -> None:
+    log = logging.getLogger("sepsat")
+    log.addHandler(logging.StreamHandler())
+    log.setLevel(logging.INFO)
+    try:
+        app(prog_name="sepsat")
+    except SepsatError as error:
+        print(f"sepsat: {error}", file=sys.stderr)
+        sys.exit(1 if isinstance(error, SamplerError) else 2)

@@ -1,0 +1,59 @@
+"""Answers worked out in plain Python, sharing no code with the solver, and formulas to ask about."""
+
+from itertools import product
+
+import numpy as np
+from hypothesis import strategies as st
+
+from classical.search import DEFAULT_MEMORY, Incumbent, Search
+from formula.clauses import HARD, INFEASIBLE, Formula
+from formula.deadline import Deadline
+from formula.substitution import normalise
+
+SMALL_WEIGHTS = st.integers(1, 9)
+AWKWARD_WEIGHTS = st.one_of(SMALL_WEIGHTS, st.sampled_from([0, 2**60, 2**60 + 1]))
+
+
+def plain_cost(formula, assignment):
+    cost = formula.offset
+    for weight, clause in formula:
+        if not any(bool(assignment[abs(literal) - 1]) == (literal > 0) for literal in clause):
+            cost += INFEASIBLE if weight == HARD else weight
+    return min(cost, INFEASIBLE)
+
+
+def all_assignments(count):
+    return np.array(list(product([0, 1], repeat=count)), np.uint8).reshape(2**count, count)
+
+
+def all_costs(formula):
+    rows = all_assignments(formula.num_variables)
+    costs = np.full(len(rows), formula.offset, object)
+    for weight, clause in formula:
+        falsified = np.ones(len(rows), bool)
+        for literal in clause:
+            falsified &= rows[:, abs(literal) - 1] != (literal > 0)
+        costs[falsified] += INFEASIBLE if weight == HARD else weight
+    return [min(cost, INFEASIBLE) for cost in costs]
+
+
+def brute_force(formula):
+    return min(all_costs(formula))
+
+
+@st.composite
+def formulas(draw, max_variables=9, max_clauses=24, max_length=5, hard=True, weights=AWKWARD_WEIGHTS):
+    """Raw formulas: clauses may be empty, repeated or tautological, and weights may pass 2^63 together."""
+    count = draw(st.integers(1, max_variables))
+    literal = st.integers(1, count).flatmap(lambda variable: st.sampled_from([variable, -variable]))
+    soft = st.tuples(weights, st.lists(literal, max_size=max_length))
+    firm = st.tuples(st.just(HARD), st.lists(literal, min_size=1, max_size=max_length))
+    size = draw(st.integers(0, max_clauses))
+    clauses = draw(st.lists(st.one_of(soft, soft, firm) if hard else soft, min_size=size, max_size=size))
+    while sum(max(weight, 0) for weight, _ in clauses) >= INFEASIBLE:
+        clauses.pop()
+    return Formula.of(clauses, count)
+
+
+def search_of(formula, seconds=60, seed=0, memory=DEFAULT_MEMORY):
+    return Search(Incumbent(normalise(formula)), Deadline(seconds), np.random.default_rng(seed), memory)
