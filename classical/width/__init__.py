@@ -1,0 +1,1 @@
+"""Exact answers, bounds and counts along tree decompositions."""

@@ -1,0 +1,119 @@
+"""Tables of costs, with an entry for each assignment of a few variables, and their inner loops.
+
+Bit b of an index is the value of the b-th variable from the end of the table's scope, and scopes
+are in the order of elimination. A smaller scope is then a mask of bits, and the variable that goes
+first splits a table into halves. Entries are unsigned and saturate: all ones means infeasible.
+
+Indices are unsigned too, which spares numba's test for negative ones and lets the loops vectorise.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import uint64
+from numba.extending import intrinsic
+
+from formula.clauses import Clauses, Formula, starts_of
+from formula.compiled import Indices, Integers, lean_kernel
+
+BLOCK = 256
+"""Entries whose places in a smaller table are worked out once and reused."""
+_SHORTEST_RUN = 16
+
+
+class Buckets(NamedTuple):
+    """Node v, the first of their variables to go, has the clauses `members[starts[v] : starts[v + 1]]`."""
+
+    starts: Integers
+    members: Integers
+
+    @classmethod
+    def of(cls, formula: Formula) -> "Buckets":
+        starts, literals, _ = formula.clauses
+        owners = np.minimum.reduceat(literals, starts[:-1]) >> 1
+        return cls(
+            starts_of(np.bincount(owners, minlength=formula.num_variables)), np.argsort(owners, kind="stable")
+        )
+
+
+@intrinsic
+def saturating_add(_: Any, kind: Any, other: Any) -> Any:
+    """The sum in the unsigned type of the first argument. The second must fit in that type."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        total = builder.uadd_with_overflow(arguments[0], context.cast(builder, arguments[1], other, kind))
+        value = builder.extract_value(total, 0)
+        return builder.select(builder.extract_value(total, 1), value.type(-1), value)
+
+    return kind(kind, other), generate
+
+
+@lean_kernel
+def falsifying_bits(clauses: Clauses, clause: int, bits: Integers) -> tuple[int, int]:
+    """A clause is falsified where `index & mask == pattern`, if variable v has the bit `bits[v]`."""
+    mask = pattern = 0
+    for position in range(clauses.starts[clause], clauses.starts[clause + 1]):
+        literal = clauses.literals[position]
+        mask |= bits[literal >> 1]
+        pattern |= bits[literal >> 1] * (literal & 1)
+    return mask, pattern
+
+
+@lean_kernel
+def add_clause(table: np.ndarray, start: int, size: int, mask: int, pattern: int, weight: int) -> None:
+    """Add a weight wherever `index & mask == pattern`, in the table of `size` entries at `start`."""
+    run = mask & -mask if mask else size
+    free = (size - 1) & ~mask & -run
+    index = 0
+    while True:
+        at = uint64(start + index + pattern)
+        for entry in range(uint64(run)):
+            table[at + entry] = saturating_add(table[at + entry], weight)
+        index = (index - free) & free
+        if index == 0:
+            break
+
+
+@lean_kernel
+def plan_block(size: int, mask: int, places: Indices) -> tuple[int, int]:
+    """Fill `places` with the index under `mask` of each entry of a block.
+
+    Returns the entries in a block, and how many distinct places they have.
+    """
+    places[0] = 0
+    block = span = 1
+    while block < min(size, BLOCK):
+        shift = span if mask & block else 0
+        for entry in range(uint64(block)):
+            places[uint64(block) + entry] = places[entry] + shift
+        span += shift
+        block *= 2
+    return block, span
+
+
+@lean_kernel
+def next_place(place: int, index: int, mask: int, block: int, span: int) -> int:
+    """The place under `mask` of the block after the one at `index`, whose own place is `place`."""
+    while index & block:
+        if mask & block:
+            place -= span
+            span *= 2
+        block *= 2
+    return place + span if mask & block else place
+
+
+@lean_kernel
+def add_table(table: np.ndarray, start: int, size: int, mask: int, source: int, places: Indices) -> None:
+    """To the table at `start`, add the one at `source`, whose scope is the bits in `mask`."""
+    run = min(size, ~mask & (mask + 1))
+    contiguous = run >= min(size, _SHORTEST_RUN)
+    block, span = (run, run) if contiguous else plan_block(size, mask, places)
+    for index in range(0, size, block):
+        at, origin = uint64(start + index), uint64(source)
+        if contiguous:
+            for entry in range(uint64(block)):
+                table[at + entry] = saturating_add(table[at + entry], table[origin + entry])
+        else:
+            for entry in range(uint64(block)):
+                table[at + entry] = saturating_add(table[at + entry], table[origin + uint64(places[entry])])
+        source = next_place(source, index, mask, block, span)

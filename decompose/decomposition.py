@@ -1,0 +1,96 @@
+"""The tree decomposition that an elimination order gives.
+
+Each vertex has a bag: itself and its boundary, the later vertices that its subtree touches. Its
+parent is the earliest of those. Every edge therefore joins a vertex to one of its ancestors, so the
+same tree serves dynamic programming from the leaves and divide and conquer from the root.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from decompose.graph import Graph, subgraph
+from formula.clauses import starts_of
+from formula.compiled import Indices, Integers, lean_kernel
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    """Nodes are numbered in postorder, and node i stands for the vertex `order[i]`."""
+
+    graph: Graph
+    """With its vertices renumbered as nodes."""
+    order: Indices
+    parents: Indices
+    """-1 for a root."""
+    sizes: Integers
+    """Of the boundaries."""
+
+    @classmethod
+    def of(cls, graph: Graph, order: Indices) -> "Decomposition":
+        """Decompose the graph that `order` induces. The order changes only in ways that keep every bag."""
+        count = len(order)
+        parents, marks, places = np.full((3, count), -1, np.int32)
+        sizes = np.zeros(count, np.int64)
+        _climb(subgraph(graph, order), parents, marks, sizes, marks[:0])
+        _place_in_postorder(parents, np.ones(count + 1, np.int32), places)
+        moved = np.empty(count, np.int32)
+        moved[places] = np.arange(count)
+        parents = np.where(parents < 0, parents, places[parents])
+        return cls(subgraph(graph, order[moved]), order[moved], parents[moved], sizes[moved])
+
+    @cached_property
+    def width(self) -> int:
+        return int(self.sizes.max(initial=0))
+
+    @cached_property
+    def entries(self) -> float:
+        """The assignments of all bags together: the work of dynamic programming."""
+        return float(np.exp2(np.minimum(self.sizes + 1, 900)).sum())
+
+    @cached_property
+    def boundaries(self) -> Graph:
+        """Each node's boundary as its neighbours, in rising order."""
+        starts = starts_of(self.sizes)
+        members, marks = np.empty(starts[-1], np.int32), np.empty_like(self.parents)
+        _climb(self.graph, self.parents, marks, starts[:-1].copy(), members)
+        return Graph(starts, members)
+
+    def bag(self, node: int) -> Indices:
+        """The vertices in a node's bag."""
+        starts, members = self.boundaries
+        return self.order[np.append(node, members[starts[node] : starts[node + 1]])]
+
+
+@lean_kernel
+def _climb(graph: Graph, parents: Indices, marks: Indices, ends: Integers, members: Indices) -> None:
+    """A node is in the boundaries on the way up to it from its earlier neighbours (Liu, 1990).
+
+    Finds the parents and advances `ends`, and writes to `members` unless that is empty.
+    """
+    for node in range(len(parents)):
+        marks[node] = node
+        for position in range(graph.starts[node], graph.starts[node + 1]):
+            below = graph.neighbours[position]
+            while below < node and marks[below] != node:
+                marks[below] = node
+                if len(members):
+                    members[ends[below]] = node
+                ends[below] += 1
+                if parents[below] < 0:
+                    parents[below] = node
+                below = parents[below]
+
+
+@lean_kernel
+def _place_in_postorder(parents: Indices, spans: Indices, places: Indices) -> None:
+    """`spans` starts as ones, with a last entry that stands for the roots' parent."""
+    for node in range(len(parents)):
+        spans[parents[node]] += spans[node]
+    # From here on, a placed node's entry is the place of the next child to be placed.
+    spans[-1] = len(parents) - 1
+    for node in range(len(parents) - 1, -1, -1):
+        places[node] = spans[parents[node]]
+        spans[parents[node]] -= spans[node]
+        spans[node] = places[node] - 1

@@ -1,0 +1,240 @@
+"""Greedy elimination orders: min-degree and min-fill, within a width.
+
+Eliminating a vertex joins its neighbours to each other and removes it. The width of an order is the
+most neighbours that any vertex has at its turn. When every vertex left has too many, one of high
+degree is set aside instead: it is removed with no new edges, as a variable is when it is fixed.
+
+Edges live in a hash set, so that a step costs the square of the width however large the hubs are.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from decompose.graph import Graph
+from formula.compiled import Indices, Integers, Reals, lean_kernel
+
+_STEP_WORK = 3_000_000
+_STUCK = 2.0**42
+_EDGES, _ELIMINATED, _SET_ASIDE, _WORK = range(4)
+
+
+class _Edges(NamedTuple):
+    """Half-edge h leads to `target[h]`, and `h ^ 1` back. A vertex's half-edges are a linked list."""
+
+    first: Indices
+    following: Indices
+    target: Indices
+    keys: Integers
+
+
+class _Queue(NamedTuple):
+    """A tournament: `winners[1]` is the vertex of least score. Removed vertices score infinity."""
+
+    scores: Reals
+    winners: Indices
+
+
+class Elimination:
+    """An elimination in progress. A vertex's score is its degree or its fill, plus its `bias`.
+
+    Biases below 1 break ties, and larger ones impose a sweep or a dissection.
+    """
+
+    def __init__(self, graph: Graph, width: int, bias: Reals, by_fill: bool = False) -> None:
+        count = graph.num_vertices
+        self._rule = (width, bias, by_fill)
+        self._degrees = np.diff(graph.starts).astype(np.int32)
+        self._tally = np.zeros(4, np.int64)
+        self._order, self._around = np.empty((2, count), np.int32)
+        self._queue = _Queue(np.full(count, np.inf), np.zeros(2 * count + 2, np.int32))
+        self._queue.winners[count : 2 * count] = np.arange(count)
+        sources = np.repeat(np.arange(count, dtype=np.int32), self._degrees)
+        once = sources < graph.neighbours
+        self._store(np.column_stack([sources[once], graph.neighbours[once]]).ravel())
+        _enter(self._edges, self._queue, self._degrees, self._around, *self._rule)
+
+    @property
+    def order(self) -> Indices:
+        """The vertices eliminated so far."""
+        return self._order[: self._tally[_ELIMINATED]]
+
+    @property
+    def set_aside(self) -> Indices:
+        """The vertices set aside so far, the latest first."""
+        return self._order[len(self._order) - self._tally[_SET_ASIDE] :]
+
+    @property
+    def work(self) -> int:
+        """Edge look-ups so far, or their like."""
+        return int(self._tally[_WORK])
+
+    @property
+    def done(self) -> bool:
+        return bool(self._tally[_ELIMINATED] + self._tally[_SET_ASIDE] == len(self._order))
+
+    def step(self) -> None:
+        full = _advance(
+            self._edges, self._queue, self._degrees, self._around, self._order, self._tally, *self._rule
+        )
+        if full:
+            pairs = self._edges.target[: self._tally[_EDGES]].reshape(-1, 2)
+            self._store(pairs[np.isfinite(self._queue.scores[pairs]).all(axis=1)].ravel())
+
+    def finish(self) -> "Elimination":
+        while not self.done:
+            self.step()
+        return self
+
+    def _store(self, ends: Indices) -> None:
+        """Start afresh from these edges, with room for as many again and for one more clique."""
+        clique = min(self._rule[0], int(self._degrees.max(initial=0)))
+        room = 2 * len(ends) + 4 * len(self._order) + clique**2
+        following, target = np.empty((2, room), np.int32)
+        target[: len(ends)] = ends
+        keys = np.zeros(1 << room.bit_length(), np.int64)
+        self._edges = _Edges(np.full(len(self._order), -1, np.int32), following, target, keys)
+        self._tally[_EDGES] = len(ends)
+        self._tally[_WORK] += 4 * len(ends)
+        _link(self._edges, 0, len(ends))
+
+
+@lean_kernel
+def _slot(keys: Integers, one: int, other: int) -> tuple[int, int]:
+    """Where an edge is or would go, and its key."""
+    key = (min(one, other) << 32) + max(one, other)
+    slot = ((key * 0x2545F4914F6CDD1D) >> 32) & (len(keys) - 1)
+    while keys[slot] != 0 and keys[slot] != key:
+        slot = (slot + 1) & (len(keys) - 1)
+    return slot, key
+
+
+@lean_kernel
+def _link(edges: _Edges, start: int, end: int) -> None:
+    for half in range(start, end):
+        source = edges.target[half ^ 1]
+        edges.following[half] = edges.first[source]
+        edges.first[source] = half
+        if half & 1:
+            slot, key = _slot(edges.keys, source, edges.target[half])
+            edges.keys[slot] = key
+
+
+@lean_kernel
+def _list_neighbours(edges: _Edges, scores: Reals, vertex: int, around: Indices) -> None:
+    """Also unlinks the removed vertices that it meets."""
+    count, previous, half = 0, -1, edges.first[vertex]
+    while half >= 0:
+        if scores[edges.target[half]] < np.inf:
+            around[count] = edges.target[half]
+            count += 1
+            previous = half
+        elif previous < 0:
+            edges.first[vertex] = edges.following[half]
+        else:
+            edges.following[previous] = edges.following[half]
+        half = edges.following[half]
+
+
+@lean_kernel
+def _score(
+    edges: _Edges,
+    scores: Reals,
+    vertex: int,
+    degree: int,
+    around: Indices,
+    width: int,
+    bias: float,
+    by_fill: bool,
+) -> float:
+    if degree > width:
+        return _STUCK - degree * (1 + bias - int(bias))
+    if not by_fill:
+        return degree + bias
+    _list_neighbours(edges, scores, vertex, around)
+    fill = 0
+    for one in range(degree):
+        for other in range(one):
+            fill += edges.keys[_slot(edges.keys, around[one], around[other])[0]] == 0
+    return fill + bias
+
+
+@lean_kernel
+def _replay(queue: _Queue, vertex: int) -> None:
+    """Restore the tournament after a change to one score."""
+    scores, winners = queue
+    match = (len(scores) + vertex) >> 1
+    while match:
+        left, right = winners[2 * match], winners[2 * match + 1]
+        winner = left if scores[left] <= scores[right] else right
+        if winner == winners[match] and winner != vertex:
+            break
+        winners[match] = winner
+        match >>= 1
+
+
+@lean_kernel
+def _enter(
+    edges: _Edges, queue: _Queue, degrees: Indices, around: Indices, width: int, bias: Reals, by_fill: bool
+) -> None:
+    scores, winners = queue
+    for vertex in range(len(scores)):
+        scores[vertex] = 0
+    for vertex in range(len(scores)):
+        scores[vertex] = _score(edges, scores, vertex, degrees[vertex], around, width, bias[vertex], by_fill)
+    for match in range(len(scores) - 1, 0, -1):
+        left, right = winners[2 * match], winners[2 * match + 1]
+        winners[match] = left if scores[left] <= scores[right] else right
+
+
+@lean_kernel
+def _advance(
+    edges: _Edges,
+    queue: _Queue,
+    degrees: Indices,
+    around: Indices,
+    order: Indices,
+    tally: Integers,
+    width: int,
+    bias: Reals,
+    by_fill: bool,
+) -> bool:
+    """Do one step's work. True if it stopped for lack of room for edges."""
+    scores = queue.scores
+    limit = tally[_WORK] + _STEP_WORK
+    while tally[_ELIMINATED] + tally[_SET_ASIDE] < len(order) and tally[_WORK] < limit:
+        vertex = np.int64(queue.winners[1])
+        degree = degrees[vertex]
+        start = end = tally[_EDGES]
+        if degree <= width and start + degree * degree > len(edges.target):
+            return True
+        # The neighbours wait in the part of `order` that is still free.
+        neighbours = order[tally[_ELIMINATED] + 1 :] if degree <= width else order[tally[_ELIMINATED] :]
+        _list_neighbours(edges, scores, vertex, neighbours)
+        if degree <= width:
+            order[tally[_ELIMINATED]] = vertex
+            tally[_ELIMINATED] += 1
+            tally[_WORK] += degree * degree // 2
+            for one in range(degree):
+                for other in range(one):
+                    if edges.keys[_slot(edges.keys, neighbours[one], neighbours[other])[0]] == 0:
+                        edges.target[end], edges.target[end + 1] = neighbours[one], neighbours[other]
+                        degrees[neighbours[one]] += 1
+                        degrees[neighbours[other]] += 1
+                        end += 2
+            _link(edges, start, end)
+            tally[_EDGES] = end
+        else:
+            tally[_SET_ASIDE] += 1
+            order[len(order) - tally[_SET_ASIDE]] = vertex
+        scores[vertex] = np.inf
+        _replay(queue, vertex)
+        # Only the neighbours are rescored, so a fill further away may be stale on the high side.
+        for index in range(degree):
+            other = np.int64(neighbours[index])
+            degrees[other] -= 1
+            left = degrees[other]
+            scores[other] = _score(edges, scores, other, left, around, width, bias[other], by_fill)
+            _replay(queue, other)
+            tally[_WORK] += 8 + (left * left // 2 if by_fill and left <= width else 0)
+    return False
