@@ -1,0 +1,20 @@
+"""A simulated QPU for the length of a `with` block, with Ocean's environment pointing at it."""
+
+from contextlib import contextmanager
+
+import pytest
+
+from qpu.simulator.server import simulate
+from qpu.simulator.settings import Settings
+
+
+@contextmanager
+def stand_in(**settings):
+    """A small Pegasus with no queue, unless `settings` say otherwise."""
+    with (
+        simulate(Settings(**{"size": 4, "latency": 0.0} | settings)) as simulator,
+        pytest.MonkeyPatch.context() as patch,
+    ):
+        for name, value in simulator.environment.items():
+            patch.setenv(name, value)
+        yield simulator
