@@ -1,5 +1,6 @@
 """A formula as it was read, with the way back to the terms of its file."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -17,6 +18,8 @@ class Problem:
     precision: float | None = None
     """How far rounding the weights may have moved any objective; None if nothing was rounded."""
     warnings: tuple[str, ...] = ()
+    labels: Sequence[Hashable] | None = None
+    """The variables of a BQM or the nodes of a graph object, in the order of an assignment."""
 
     def objective(self, assignment: Assignment) -> int | float:
         """An answer in the file's own terms: cost, cut weight or energy."""

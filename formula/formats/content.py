@@ -1,0 +1,113 @@
+"""From a path, a stream or bytes to plain content, whatever the compression and the encoding."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import os
+import sys
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import IO, Any
+
+from formula.errors import InputError
+from formula.formats.limits import Limits
+
+File = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[Any]
+
+_CHUNK = 1 << 22
+_ARCHIVES: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
+    b"\x1f\x8b": ("gzip", gzip.open),
+    b"\xfd7zXZ\0": ("xz", lzma.open),
+    b"\x5d\0\0": ("lzma", lzma.open),
+    b"BZh": ("bzip2", bz2.open),
+}
+_OTHER_ARCHIVES = {
+    (0, b"PK\3\4"): "zip",
+    (0, b"\x28\xb5\x2f\xfd"): "zstd",
+    (0, b"7z\xbc\xaf"): "7z",
+    (257, b"ustar\0"): "tar",
+    (257, b"ustar  \0"): "tar",
+}
+# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def load(source: File, limits: Limits) -> bytes:
+    """The decompressed bytes of a file. The path `-` is standard input."""
+    content = _raw(source, limits)
+    for magic, (name, open_archive) in _ARCHIVES.items():
+        if content.startswith(magic):
+            try:
+                content = _drain(open_archive(io.BytesIO(content)), limits)
+            except EOFError:
+                raise InputError(f"the {name} archive is truncated") from None
+            except (OSError, zlib.error, lzma.LZMAError) as error:
+                raise InputError(f"the {name} archive is damaged: {error}") from None
+            break
+    for (position, magic), name in _OTHER_ARCHIVES.items():
+        if content.startswith(magic, position):
+            raise InputError(f"this is a {name} archive: unpack it first (gzip, xz and bzip2 are read)")
+    return content
+
+
+def plain_text(content: bytes) -> bytes:
+    """Text in which ASCII is ASCII and each line, the last included, ends with a line feed.
+
+    Only comments and labels hold other characters, so a legacy code page can stay as it is.
+    """
+    if encoding := _wide_encoding(content):
+        try:
+            content = content.decode(encoding).encode()
+        except UnicodeDecodeError as error:
+            line = content[: error.start].decode(encoding, "replace").count("\n") + 1
+            raise InputError(f"damaged {encoding.upper()} text: {error.reason}", line) from None
+    content = content.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")  # DOS's end-of-file mark.
+    if b"\r" in content:
+        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if (position := content.find(b"\0")) >= 0:
+        line = content.count(b"\n", 0, position) + 1
+        raise InputError("a zero byte: the file is damaged, or is not text", line)
+    return content if content.endswith(b"\n") else content + b"\n"
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    # Every format starts with ASCII, so without a mark the zero bytes give UTF-16 away.
+    zeros = tuple(byte == 0 for byte in content[:4])
+    return {(False, True) * 2: "utf-16-le", (True, False) * 2: "utf-16-be"}.get(zeros)
+
+
+def _raw(source: File, limits: Limits) -> bytes:
+    if isinstance(source, bytes | bytearray | memoryview):
+        limits.check_bytes(len(source))
+        return bytes(source)
+    if source == "-":
+        source = sys.stdin.buffer
+    if not isinstance(source, str | os.PathLike):
+        return _drain(source, limits)
+    if isinstance(source, str) and ("\n" in source or "\0" in source):
+        raise InputError("a string is taken as a path: give a file's content as bytes")
+    try:
+        with Path(source).open("rb") as file:
+            return _drain(file, limits)
+    except OSError as error:
+        raise InputError(f"cannot read {os.fspath(source)}: {error.strerror}") from None
+
+
+def _drain(stream: IO[Any], limits: Limits) -> bytes:
+    chunks, size = [], 0
+    while chunk := stream.read(_CHUNK):
+        chunks.append(chunk.encode(errors="replace") if isinstance(chunk, str) else chunk)
+        size += len(chunks[-1])
+        limits.check_bytes(size)
+    return b"".join(chunks)

@@ -1,0 +1,131 @@
+"""CNF, and WCNF with a header (before 2022) or with `h` for hard clauses (since)."""
+
+import re
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from formula.clauses import HARD, INFEASIBLE, Clauses, Formula
+from formula.compiled import Integers
+from formula.errors import InputError, LimitError
+from formula.formats.limits import Limits
+from formula.formats.numbers import Decimals, Scaled
+from formula.formats.scanning import Line, Stop, Text, is_count, scan_clauses
+from formula.problem import Problem
+
+NEGATIVE_WEIGHT = "a clause's weight cannot be negative"
+_SATLIB_ENDING = re.compile(rb"%\s*+0?\s*+")
+_TOP = re.compile(rb"(\d{1,99}\.?\d{0,99})([eE][+-]?\d{1,2})?")
+
+
+class _Header(NamedTuple):
+    weighted: bool
+    variables: int
+    clauses: int
+    top: Fraction | None
+
+
+def read_dimacs(text: Text, weighted: bool, limits: Limits) -> Problem:
+    """`weighted` says whether clauses start with a weight, where no header does."""
+    first = text.next_line()
+    header = _header(text, first, limits)
+    if header and header.weighted and not weighted:
+        raise text.error(first.start, "the header says wcnf, but the format was given as cnf")
+    weighted = header.weighted if header else weighted
+
+    room = int(np.count_nonzero(text.bytes == ord("0"))) + 1
+    starts, literals = np.zeros(room, np.int64), np.empty(len(text.bytes) // 2, np.int32)
+    numbers = Decimals.zeros(room)
+    stop, position, count, first_spanning = scan_clauses(
+        text.bytes, first.end if header else 0, weighted, limits.variables, starts, literals, numbers
+    )
+    if stop != Stop.END and not _is_satlib_ending(text, position):
+        raise _error(text, stop, position, limits, headless=not header)
+    starts, literals = starts[: count + 1].copy(), literals[: starts[count]].copy()
+    if weighted:
+        weights, unit, precision = _weights(numbers.only(slice(count)), header.top if header else None)
+    else:
+        weights, unit, precision = Scaled(np.ones(count, np.int64))
+
+    variables = (int(literals.max(initial=-1)) >> 1) + 1
+    warnings = []
+    if header and header.clauses != count:
+        cause = f"the header declares {header.clauses} clauses, but the file has {count}"
+        warnings.append(text.warning(first.start, cause))
+    if header and header.variables < variables:
+        cause = f"the header declares {header.variables} variables, but the file uses {variables}"
+        warnings.append(text.warning(first.start, cause))
+    if first_spanning >= 0 and (not header or header.clauses != count):
+        cause = "the clause goes on in a later line; if it should not, its closing 0 is missing"
+        warnings.append(text.warning(first_spanning, cause))
+    formula = Formula(max(variables, header.variables if header else 0), Clauses(starts, literals, weights))
+    return Problem(formula, "wcnf" if weighted else "cnf", unit, Fraction(0), precision, tuple(warnings))
+
+
+def check_total(weights: Integers) -> None:
+    """Refuse soft weights that together reach the cost that means infeasible."""
+    if int(weights.max(initial=0)) * len(weights) >= INFEASIBLE:
+        soft = np.maximum(weights, 0)
+        if (int((soft >> 32).sum()) << 32) + int((soft & 0xFFFFFFFF).sum()) >= INFEASIBLE:
+            raise InputError("the soft weights must add up to less than 2^64 - 1")
+
+
+def _header(text: Text, line: Line, limits: Limits) -> _Header | None:
+    words = [word.lower() for word in line.words]
+    if words[:1] != [b"p"]:
+        return None
+    weighted = words[1:2] == [b"wcnf"]
+    if not (
+        words[1:2] in ([b"cnf"], [b"wcnf"])
+        and 4 <= len(words) <= 4 + weighted
+        and all(map(is_count, words[2:4]))
+        and all(map(_TOP.fullmatch, words[4:]))
+    ):
+        raise text.error(line.start, "expected 'p cnf VARIABLES CLAUSES' or 'p wcnf VARIABLES CLAUSES [TOP]'")
+    limits.check_variables(int(words[2]), text.line(line.start))
+    top = Fraction(words[4].decode()) if words[4:] else None
+    return _Header(weighted, int(words[2]), int(words[3]), top)
+
+
+def _is_satlib_ending(text: Text, position: int) -> bool:
+    """SATLIB's files end with `%` and a stray 0, which is no empty clause."""
+    if not _SATLIB_ENDING.fullmatch(text.content, position):
+        return False
+    before = text.content[max(0, position - 200) : position].rstrip().rpartition(b"\n")[2].split()
+    return not before or before[-1] == b"0" or before[0][:1] in b"cp"
+
+
+def _weights(numbers: Decimals, top: Fraction | None) -> Scaled:
+    hard = numbers.digits == HARD
+    if top is not None:
+        hard |= numbers.at_least(top)
+    exponents = numbers.exponents * ~hard
+    if exponents.min(initial=0) < 0:
+        scaled = Decimals(numbers.digits * ~hard, exponents, numbers.cut & ~hard).scaled()
+    elif (too_heavy := (exponents > 0) | (numbers.cut & ~hard)).any():
+        raise InputError(f"the weight of clause {too_heavy.argmax() + 1} is not below 2^63")
+    else:
+        scaled = Scaled(numbers.digits)
+    weights = np.where(hard, HARD, scaled.multiples)
+    check_total(weights)
+    return scaled._replace(multiples=weights)
+
+
+def _error(text: Text, stop: Stop, position: int, limits: Limits, headless: bool) -> InputError:
+    token = text.token(position)
+    if stop == Stop.OUT_OF_RANGE:
+        cause = f"literal {token} exceeds the limit of {limits.variables} variables (max_variables)"
+        return LimitError(cause, text.line(position))
+    if stop == Stop.UNFINISHED:
+        cause = "the last clause has no closing 0: the file may be truncated"
+    elif stop == Stop.NEGATIVE:
+        hint = "; a CNF needs its 'p cnf' header, or the format cnf" if headless else ""
+        cause = f"{NEGATIVE_WEIGHT}, but it is {token}{hint}"
+    elif token == "'p'":
+        cause = "a header may only come once, before the first clause"
+    elif stop == Stop.NOT_A_NUMBER:
+        cause = f"expected a weight or 'h', but found {token}"
+    else:
+        cause = f"expected a literal or the clause's closing 0, but found {token}"
+    return text.error(position, cause)

@@ -1,0 +1,30 @@
+"""How large an input may be. Readers check a size before they allocate for it."""
+
+from dataclasses import dataclass
+
+from formula.errors import LimitError
+
+_MOST_VARIABLES = 2**30 - 1  # Literals are 32-bit.
+
+
+@dataclass(frozen=True)
+class Limits:
+    max_variables: int = 50_000_000
+    max_bytes: int = 2**31
+    """Of the file, and again after decompression."""
+
+    @property
+    def variables(self) -> int:
+        """The limit in force."""
+        return min(self.max_variables, _MOST_VARIABLES)
+
+    def check_variables(self, count: int, line: int | None = None) -> None:
+        if count > self.variables:
+            raise LimitError(f"{count} variables exceed the limit of {self.variables} (max_variables)", line)
+
+    def check_bytes(self, count: int) -> None:
+        if count > self.max_bytes:
+            raise LimitError(f"the content exceeds the limit of {self.max_bytes} bytes (max_bytes)")
+
+
+DEFAULT_LIMITS = Limits()

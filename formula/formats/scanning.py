@@ -1,0 +1,221 @@
+"""The compiled tokenizer of the text formats: clauses that end in 0, and rows of two indices and a number.
+
+The kernels read `plain_text`, whose final line feed spares them a bounds check inside a token. They
+keep byte positions only; a position becomes a line when there is something to say about it.
+"""
+
+import re
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from formula.clauses import HARD
+from formula.compiled import Indices, Integers, lean_kernel
+from formula.errors import InputError
+from formula.formats.numbers import LARGEST_EXPONENT, Decimals
+
+Bytes = NDArray[np.uint8]
+
+_NEWLINE, _SPACE, _ZERO, _NINE, _PLUS, _MINUS, _POINT, _HASH = b"\n 09+-.#"
+_C, _E, _H = b"ceh"
+_LOWER_CASE = 0x20
+_LAST_TENTH = (2**63 - 1) // 10
+_CONTENT_LINE = re.compile(rb"^[ \t\f\v]*+([^cC#\s].*)", re.MULTILINE)
+_TOKEN = re.compile(rb"[^\x00- ]{0,31}")
+
+
+class Stop(IntEnum):
+    """Why a kernel stopped."""
+
+    END = 0
+    NOT_A_NUMBER = 1
+    NOT_AN_INTEGER = 2
+    NEGATIVE = 3
+    OUT_OF_RANGE = 4
+    UNFINISHED = 5
+    EXTRA = 6
+
+
+class Line(NamedTuple):
+    words: list[bytes]
+    start: int
+    end: int
+
+
+class Text:
+    def __init__(self, content: bytes) -> None:
+        self.content = content
+        self.bytes: Bytes = np.frombuffer(content, np.uint8)
+
+    def next_line(self, position: int = 0) -> Line:
+        """The first words of the next line that is neither blank nor a comment; none at the end."""
+        if match := _CONTENT_LINE.search(self.content, position):
+            return Line(match[1].split(maxsplit=7), match.start(1), match.end())
+        return Line([], len(self.content), len(self.content))
+
+    def line(self, position: int) -> int:
+        return self.content.count(b"\n", 0, position) + 1
+
+    def token(self, position: int) -> str:
+        """The token here, fit to print."""
+        match = _TOKEN.match(self.content, position)
+        token = match[0] if match else b""
+        return repr(token[:30].decode(errors="replace") + "..." * (len(token) > 30))
+
+    def error(self, position: int, cause: str) -> InputError:
+        return InputError(cause, self.line(position))
+
+    def warning(self, position: int, cause: str) -> str:
+        return str(self.error(position, cause))
+
+
+def is_count(word: bytes) -> bool:
+    return word.isdigit() and len(word) < 20
+
+
+@lean_kernel
+def scan_clauses(
+    text: Bytes,
+    position: int,
+    weighted: bool,
+    most_variables: int,
+    starts: Integers,
+    literals: Indices,
+    weights: Decimals,
+) -> tuple[Stop, int, int, int]:
+    """Returns why it stopped, where, the clauses read, and where the first clause of several lines starts."""
+    count = size = 0
+    opened = first_spanning = -1
+    line_start = True
+    while position < len(text):
+        byte = text[position]
+        if byte <= _SPACE:
+            line_start |= byte == _NEWLINE
+            position += 1
+            continue
+        if _opens_comment(byte) and (line_start or opened < 0):
+            position = _line_end(text, position)
+            continue
+        if opened >= 0 and line_start and first_spanning < 0:
+            first_spanning = opened
+        line_start = False
+        if opened < 0:
+            opened = position
+            if weighted and byte | _LOWER_CASE == _H and text[position + 1] <= _SPACE:
+                weights.digits[count] = HARD
+                position += 1
+                continue
+            if weighted:
+                position = _decimal(text, opened, weights, np.int64(count))
+                if position < 0:
+                    return Stop.NOT_A_NUMBER, opened, count, first_spanning
+                if weights.digits[count] < 0:
+                    return Stop.NEGATIVE, opened, count, first_spanning
+                continue
+        literal, end = _integer(text, position)
+        if end < 0:
+            return Stop.NOT_AN_INTEGER, position, count, first_spanning
+        if abs(literal) > most_variables:
+            return Stop.OUT_OF_RANGE, position, count, first_spanning
+        if literal:
+            literals[size] = 2 * (abs(literal) - 1) + (literal < 0)
+            size += 1
+        else:
+            count += 1
+            starts[count] = size
+            opened = -1
+        position = end
+    return Stop.END if opened < 0 else Stop.UNFINISHED, opened, count, first_spanning
+
+
+@lean_kernel
+def scan_rows(
+    text: Bytes, position: int, columns: int, lowest: int, highest: int, pairs: Indices, values: Decimals
+) -> tuple[Stop, int, int]:
+    """Lines of two indices and, if `columns` is 3, a number. Returns why it stopped, where, and the rows."""
+    count = column = 0
+    while position < len(text):
+        byte = text[position]
+        if byte == _NEWLINE and column:
+            if column < columns:
+                return Stop.UNFINISHED, position, count
+            count, column = count + 1, 0
+        elif byte <= _SPACE:
+            position += 1
+        elif _opens_comment(byte):
+            position = _line_end(text, position)
+        elif column == columns:
+            return Stop.EXTRA, position, count
+        elif column == 2:
+            end = _decimal(text, position, values, np.int64(count))
+            if end < 0:
+                return Stop.NOT_A_NUMBER, position, count
+            position, column = end, 3
+        else:
+            index, end = _integer(text, position)
+            if end < 0:
+                return Stop.NOT_AN_INTEGER, position, count
+            if not lowest <= index <= highest:
+                return Stop.OUT_OF_RANGE, position, count
+            pairs[count, column] = index - lowest
+            position, column = end, column + 1
+    return Stop.END, position, count
+
+
+@lean_kernel
+def _opens_comment(byte: int) -> bool:
+    return byte | _LOWER_CASE == _C or byte == _HASH
+
+
+@lean_kernel
+def _line_end(text: Bytes, position: int) -> int:
+    while text[position] != _NEWLINE:
+        position += 1
+    return position
+
+
+@lean_kernel
+def _integer(text: Bytes, position: int) -> tuple[int, int]:
+    """The value, which saturates beyond 2^40, and where it ends: -1 if the token is something else."""
+    negative = text[position] == _MINUS
+    position += negative | (text[position] == _PLUS)
+    first, value = position, 0
+    while _ZERO <= text[position] <= _NINE:
+        value = min(10 * value + text[position] - _ZERO, 2**40)
+        position += 1
+    return -value if negative else value, position if position > first and text[position] <= _SPACE else -1
+
+
+@lean_kernel
+def _decimal(text: Bytes, position: int, numbers: Decimals, slot: np.int64) -> int:
+    """Store the number here. Returns where it ends, or -1 if the token is something else."""
+    negative = text[position] == _MINUS
+    position += negative | (text[position] == _PLUS)
+    digits = exponent = length = 0
+    in_fraction = full = cut = False
+    while _ZERO <= text[position] <= _NINE or (text[position] == _POINT and not in_fraction):
+        digit = text[position] - _ZERO
+        if digit < 0:
+            in_fraction = True
+        else:
+            length += 1
+            full |= digits + (digit > 7) > _LAST_TENTH
+            digits = digits if full else 10 * digits + digit
+            exponent += full - in_fraction
+            cut |= full and digit > 0
+        position += 1
+    if text[position] | _LOWER_CASE == _E:
+        power, position = _integer(text, position + 1)
+        exponent += power
+    while exponent < 0 and digits % 10 == 0 and digits and not cut:
+        digits, exponent = digits // 10, exponent + 1
+    while exponent > 0 and 0 < digits <= _LAST_TENTH and not cut:
+        digits, exponent = digits * 10, exponent - 1
+    exponent *= digits > 0
+    if not length or position < 0 or text[position] > _SPACE or abs(exponent) > LARGEST_EXPONENT:
+        return -1
+    numbers.digits[slot] = -digits if negative else digits
+    numbers.exponents[slot], numbers.cut[slot] = exponent, cut
+    return position

@@ -1,0 +1,66 @@
+"""The one way in for a problem, from the command line, over HTTP and in Python."""
+
+import os
+import sys
+from dataclasses import replace
+from typing import Any, get_args
+
+from formula.clauses import Formula
+from formula.errors import UsageError
+from formula.formats import bqm, objects
+from formula.formats.limits import DEFAULT_LIMITS, Limits
+from formula.formats.reading import read_file
+from formula.problem import Problem
+from sepsat.options import Format
+
+
+def read(
+    source: Any, *, format: str | None = None, maximize: bool = False, limits: Limits = DEFAULT_LIMITS
+) -> Problem:
+    """Read a problem, or raise `InputError` with the line and the cause.
+
+    Args:
+        source: A path (`-` is standard input), a file's bytes or an open file; a PySAT `WCNF` or `CNF`,
+            a networkx graph for max-cut, or a dimod `BinaryQuadraticModel`.
+        format: Of a file. By default it is recognised from the content, as compression always is.
+        maximize: Seek the highest energy of a QUBO or BQM.
+        limits: The largest input to accept.
+    """
+    if format is not None and format not in get_args(Format):
+        raise UsageError(f"unknown format {format!r}: choose one of {', '.join(get_args(Format))}")
+    if isinstance(source, Problem):
+        return source
+    problem = _read(source, format, maximize, limits)
+    if maximize and problem.format in ("wcnf", "cnf"):
+        raise UsageError(f"maximize applies to a QUBO or a BQM, and this is a {problem.format.upper()}")
+    if format is None and problem.format == "wcnf" and _is_named_cnf(source):
+        warning = "the file is named .cnf, but was read as a WCNF: each clause starts with its weight"
+        problem = replace(problem, warnings=(*problem.warnings, warning))
+    return problem
+
+
+def _read(source: Any, format: str | None, maximize: bool, limits: Limits) -> Problem:
+    if isinstance(source, Formula):
+        limits.check_variables(source.num_variables)
+        return Problem(source)
+    if _is_instance(source, "pysat.formula", "WCNF") or _is_instance(source, "pysat.formula", "CNF"):
+        return objects.from_pysat(source, limits)
+    if _is_instance(source, "networkx", "Graph"):
+        return objects.from_graph(source, limits)
+    if _is_instance(source, "dimod", "BinaryQuadraticModel"):
+        return bqm.from_model(source, maximize, limits)
+    if isinstance(source, str | os.PathLike | bytes | bytearray | memoryview) or hasattr(source, "read"):
+        return read_file(source, format, maximize, limits)
+    raise UsageError(
+        f"cannot read a {type(source).__name__}: give a path, bytes, an open file, "
+        "a PySAT WCNF or CNF, a networkx graph or a dimod BinaryQuadraticModel"
+    )
+
+
+def _is_instance(source: Any, module: str, name: str) -> bool:
+    """Imports nothing: whoever holds such an object has imported its library."""
+    return isinstance(source, getattr(sys.modules.get(module), name, ()))
+
+
+def _is_named_cnf(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) and os.fspath(source).lower().endswith(".cnf")
