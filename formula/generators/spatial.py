@@ -1,0 +1,55 @@
+"""Problems laid out on a surface, whose separators grow only as the square root of their size."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from formula.clauses import HARD, Clauses, Formula, starts_of
+from formula.errors import UsageError
+
+
+def torus(rows: int, columns: int, *, max_weight: int = 1, seed: int = 0) -> Formula:
+    """A spin glass on a grid that wraps around. The cost is the weight of the frustrated edges.
+
+    Each edge wants its ends equal or different, at random, with a weight from 1 to `max_weight`.
+    """
+    if min(rows, columns) < 3:
+        raise UsageError("a torus needs at least 3 rows and 3 columns")
+    rng = np.random.default_rng(seed)
+    spins = 2 * np.arange(rows * columns, dtype=np.int32).reshape(rows, columns)
+    near = np.repeat(spins, 2)
+    far = np.stack([np.roll(spins, -1, axis=1), np.roll(spins, -1, axis=0)], axis=-1).ravel()
+    far += rng.integers(0, 2, len(far), np.int32)
+    weights = rng.integers(1, max_weight, len(far), endpoint=True)
+    pairs = np.column_stack([near, far, near ^ 1, far ^ 1]).reshape(-1, 2)
+    return Formula(rows * columns, Clauses.of_rows(pairs, np.repeat(weights, 2)))
+
+
+def labels(count: int, *, overlaps: float = 6.0, max_weight: int = 100, seed: int = 0) -> Formula:
+    """The heaviest set of map labels of which no two overlap. The cost is the weight left out.
+
+    Labels are equal rectangles at random places, each meeting about `overlaps` others.
+    """
+    rng = np.random.default_rng(seed)
+    centres = KDTree(rng.random((count, 2)))
+    clashes = centres.query_pairs(np.sqrt(overlaps / count) / 2, p=np.inf, output_type="ndarray")
+    clashes = clashes[np.lexsort(clashes.T[::-1])]
+    weights = rng.integers(1, max_weight, count, endpoint=True)
+    wishes = Clauses.of_rows(2 * np.arange(count)[:, np.newaxis], weights)
+    return Formula(count, Clauses.joined(Clauses.of_rows(2 * clashes + 1, HARD), wishes))
+
+
+def cover(towns: int, *, reach: float = 6.0, max_weight: int = 100, seed: int = 0) -> Formula:
+    """The cheapest set of transmitters that reaches every town. The cost is their price.
+
+    Every town can host one, which serves that town and about `reach` others.
+    """
+    rng = np.random.default_rng(seed)
+    places = KDTree(rng.random((towns, 2)))
+    close = places.query_pairs(np.sqrt(reach / (np.pi * towns)), output_type="ndarray")
+    everyone = np.arange(towns)
+    served = np.concatenate([everyone, close[:, 0], close[:, 1]])
+    hosts = np.concatenate([everyone, close[:, 1], close[:, 0]])
+    literals = 2 * hosts[np.lexsort((hosts, served))].astype(np.int32)
+    needs = Clauses(starts_of(np.bincount(served)), literals, np.full(towns, HARD, np.int64))
+    prices = rng.integers(1, max_weight, towns, endpoint=True)
+    return Formula(towns, Clauses.joined(needs, Clauses.of_rows(2 * everyone[:, np.newaxis] + 1, prices)))
