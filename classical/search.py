@@ -2,11 +2,13 @@
 
 A technique is a generator function that takes a `Search`. It offers what it finds to the incumbent,
 yields after each short step of work, and returns when it has nothing more to give. A step's size
-depends on the input and the seed alone, never on the clock, so that seeded runs repeat.
+depends on the input, the seed and `Search.horizon` alone, so that seeded runs can repeat.
 """
 
+import math
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
+from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -17,7 +19,7 @@ from formula.clauses import INFEASIBLE, Formula
 from formula.compiled import Assignment
 from formula.deadline import Deadline
 
-Steps = Iterator[None]
+Steps = Generator[None, None, None]
 DEFAULT_MEMORY = 2**30
 
 
@@ -68,7 +70,7 @@ class Incumbent:
         """Offer an assignment, and then its recombination with the best one before it."""
         previous = self.best
         self.offer(assignment, source)
-        if previous is not None:
+        if previous is not None and not self.settled:
             self.offer(recombine(self.formula, previous.assignment, assignment), "recombination")
 
     def raise_bound(self, bound: int) -> None:
@@ -88,6 +90,8 @@ class Search:
     rng: np.random.Generator
     memory: int = DEFAULT_MEMORY
     """Bytes that tables and caches may take, beyond what is linear in the formula."""
+    repeatable: bool = False
+    """The run has to repeat exactly, so no plan may consult the clock."""
 
     @property
     def formula(self) -> Formula:
@@ -96,6 +100,11 @@ class Search:
     @property
     def over(self) -> bool:
         return self.incumbent.settled or self.deadline.expired
+
+    @property
+    def horizon(self) -> float:
+        """The seconds that a plan may count on."""
+        return math.inf if self.repeatable else self.deadline.remaining
 
     def fork(self) -> "Search":
         """The same search with a generator of its own, for another technique or thread."""
@@ -107,9 +116,10 @@ class Search:
 
     def run(self, steps: Steps) -> None:
         """Take steps until they end or the search is over."""
-        for _ in steps:
-            if self.over:
-                return
+        with closing(steps):
+            for _ in steps:
+                if self.over:
+                    return
 
 
 Technique = Callable[[Search], Steps]

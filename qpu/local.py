@@ -77,7 +77,7 @@ class LocalSolver:
 
 
 def _beta_range(qubo: dimod.BinaryQuadraticModel) -> tuple[float, float]:
-    """From where a typical coupling melts to where it is frozen. neal's own choice takes longer than a leaf."""
+    """From where a typical coupling melts to where it freezes. neal's own choice is slow to compute."""
     linear, (_, _, couplings), _ = qubo.to_numpy_vectors(sort_labels=False)
     sizes = np.abs(couplings if couplings.any() else linear)
     sizes = sizes[sizes > 0]

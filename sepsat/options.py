@@ -1,7 +1,7 @@
 """The options of a solve. This one model feeds the flags, the query parameters and the docs."""
 
 import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BaseModel,
@@ -26,10 +26,24 @@ Method = Literal[
 ]  # fmt: skip
 
 
-class Options(BaseModel):
+class Checked(BaseModel):
+    """Settings in which an unknown name is an error."""
+
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    sampler: str = Field("neal", description="neal, tabu, exact, qpu, or module:Class for any dimod sampler.")
+    @classmethod
+    def checked(cls, **settings: Any) -> Self:
+        """Like the constructor, but a mistake raises a `UsageError` of one line."""
+        try:
+            return cls(**settings)
+        except ValidationError as error:
+            raise UsageError("; ".join(describe(problem) for problem in error.errors())) from None
+
+
+class Options(Checked):
+    sampler: str = Field(
+        "neal", title="NAME", description="neal, tabu, exact, qpu, or module:Class for any dimod sampler."
+    )
     qubits: Annotated[int, Field(ge=1, lt=2**31)] | None = Field(
         None, description="The most variables in one leaf QUBO. Default: 150, or what the QPU holds."
     )
@@ -37,7 +51,9 @@ class Options(BaseModel):
         "auto", description="auto uses every means, pure only leaf samples, and exact runs to a proof."
     )
     time_limit: Annotated[float, Field(gt=0)] | None = Field(
-        None, description="Seconds from opening the file, or inf. Default: 10, and inf for exact."
+        None,
+        title="SECONDS",
+        description="Seconds from opening the file, or inf. Default: 10, and inf for exact.",
     )
     rounds: Annotated[int, Field(ge=1, lt=2**31)] | None = Field(
         None, description="Stop after this many rounds. With a seed and one worker, the run repeats exactly."
@@ -49,7 +65,9 @@ class Options(BaseModel):
         None, description="Threads for one solve. Default: one per core, and 1 for a job of the service."
     )
     memory: Annotated[ByteSize, Field(lt=2**63)] | None = Field(
-        None, description="Cap on tables and caches, in bytes or as 512MB. 0 is linear memory. Default: 1GiB."
+        None,
+        title="BYTES",
+        description="Cap on tables and caches, in bytes or as 512MB. 0 is linear memory. Default: 1GiB.",
     )
     format: Format | None = Field(
         None, description="The file's format. Default: recognised from its content."
@@ -57,19 +75,15 @@ class Options(BaseModel):
     maximize: bool = Field(False, description="Maximise a QUBO or BQM instead of minimising it.")
     method: Method | None = Field(None, description="Run this one algorithm alone.")
     max_qpu_seconds: float = Field(
-        1.0, ge=0, allow_inf_nan=False, description="Hard cap on the QPU access time of one solve."
+        1.0,
+        title="SECONDS",
+        ge=0,
+        allow_inf_nan=False,
+        description="Hard cap on the QPU access time of one solve.",
     )
     solver: Annotated[str, Field(max_length=200)] | None = Field(
-        None, description="The QPU solver's name. Default: Ocean's configuration chooses."
+        None, title="NAME", description="The QPU solver's name. Default: Ocean's configuration chooses."
     )
-
-    @classmethod
-    def checked(cls, **settings: Any) -> "Options":
-        """Like the constructor, but a mistake raises a `UsageError` of one line."""
-        try:
-            return cls(**settings)
-        except ValidationError as error:
-            raise UsageError("; ".join(_describe(problem) for problem in error.errors())) from None
 
     @property
     def seconds(self) -> float:
@@ -91,8 +105,9 @@ class Options(BaseModel):
         return "inf" if seconds == math.inf else seconds
 
 
-def _describe(problem: Any) -> str:
-    name = problem["loc"][0]
+def describe(problem: Any) -> str:
+    """One of pydantic's validation errors, as a line for users."""
+    name = problem["loc"][-1] if problem["loc"] else "options"
     if problem["type"] == "extra_forbidden":
         return f"unknown option {name!r}"
     return f"{name} = {problem['input']!r}: {problem['msg'].removeprefix('Value error, ')}"

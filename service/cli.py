@@ -21,9 +21,16 @@ for module in pkgutil.iter_modules(commands.__path__):
     importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
 
 
+class _Notices(logging.Handler):
+    """Looks up stderr for each notice, since a live display replaces it while it runs."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"sepsat: {self.format(record)}", file=sys.stderr)
+
+
 def main() -> None:
     log = logging.getLogger("sepsat")
-    log.addHandler(logging.StreamHandler())
+    log.addHandler(_Notices())
     log.setLevel(logging.INFO)
     try:
         app(prog_name="sepsat")

@@ -8,22 +8,21 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 import typer
 from pydantic.fields import FieldInfo
 
-from sepsat.options import Options
+from sepsat.options import Checked, Options
 
 Command = Callable[..., None]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
-_METAVARS = {"time_limit": "SECONDS", "max_qpu_seconds": "SECONDS", "memory": "BYTES"}
 
 
-def with_options(*names: str) -> Callable[[Command], Command]:
+def with_options(*names: str, model: type[Checked] = Options) -> Callable[[Command], Command]:
     """Give a command a flag for each named option (all by default), gathered into its `options` argument."""
-    fields = {name: Options.model_fields[name] for name in names or Options.model_fields}
+    fields = {name: model.model_fields[name] for name in names or model.model_fields}
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def with_flags(**arguments: Any) -> None:
             given = {name: value for name in fields if (value := arguments.pop(name)) is not None}
-            command(options=Options.checked(**given), **arguments)
+            command(options=model.checked(**given), **arguments)
 
         own = [
             parameter
@@ -40,22 +39,22 @@ def with_options(*names: str) -> Callable[[Command], Command]:
 
 def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
     """Values stay text here: the model alone parses and checks them."""
-    default = "" if field.default in (None, False) else f" Default: {field.default}."
+    default = "" if field.default is None or field.default is False else f" Default: {field.default}."
     option = typer.Option(
         f"--{name.replace('_', '-')}",
         help=f"{field.description}{default}",
         envvar=f"SEPSAT_{name.upper()}",
-        metavar=_metavar(name, field),
+        metavar=_metavar(field),
         show_default=False,
     )
     annotation = Annotated[bool | None, option] if field.annotation is bool else Annotated[str | None, option]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
-def _metavar(name: str, field: FieldInfo) -> str | None:
+def _metavar(field: FieldInfo) -> str | None:
     if field.annotation is bool:
         return None
     for kind in (field.annotation, *get_args(field.annotation)):
         if get_origin(kind) is Literal:
             return "|".join(get_args(kind))
-    return _METAVARS.get(name, "NAME" if name in ("sampler", "solver") else "N")
+    return field.title or "N"

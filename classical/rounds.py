@@ -1,0 +1,101 @@
+"""The `pure` strategy: rounds of sampled leaves, and nothing else.
+
+Leaves alone would stop at the first assignment that no leaf improves. So the rounds come in cycles,
+in which a walker's leaves get random biases that fade to nothing, as in perturb-and-MAP sampling
+(Papandreou and Yuille, 2011). The walker may get worse; the incumbent takes only its better parts.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from classical.conquer import Conquest
+from classical.search import Search, Steps
+from classical.sweep import Layout, sweep
+from decompose.leaves import LeafSolver
+from decompose.tree import Node, TreeBuilder
+from formula.clauses import Clauses, Formula
+from formula.compiled import Assignment
+
+TreeListener = Callable[[Node, int], object]
+"""Told each new tree and its budget."""
+
+_CYCLE_GROWTH = 6
+_HOTTEST = 0.22
+"""The noise at the start of a cycle, relative to the root of a variable's summed squared weights."""
+_MEAN_WEIGHT = 1024
+# A remote solver has to embed each new leaf, so it cycles through few trees and keeps them.
+_TREES, _REMOTE_TREES = 8, 3
+_ROUNDS_PER_NEW_TREE = 8
+_CALLS_ANYWAY, _EXHAUSTIVE_CALLS_ANYWAY = 64, 2**18
+_ROUNDS_PER_EXTRA_CALL = 16
+
+
+class Rounds:
+    def __init__(self, search: Search, solver: LeafSolver, on_tree: TreeListener) -> None:
+        self._search = search
+        self._solver = solver
+        self._on_tree = on_tree
+        self._builder = TreeBuilder(search.formula, solver.budget, search.deadline)
+        self._layouts: list[Layout] = []
+        self._played = 0
+
+    def run(self, limit: int | None) -> Steps:
+        """Improve a feasible incumbent for `limit` rounds, or without end."""
+        search = self._search
+        length, started = 1, search.deadline.elapsed
+        for cycle in itertools.count():
+            assert search.incumbent.best is not None
+            walker = search.incumbent.best.assignment.copy()
+            for heat in np.linspace(_HOTTEST, 0, length) if length > 1 else [0.0]:
+                yield from self._play(walker, heat)
+            if not self._solver.remote:
+                yield from self._conquer(walker, cycle, length)
+            if self._played == limit:
+                return
+            seconds_per_round = (search.deadline.elapsed - started) / self._played
+            affordable = min(0.97 * search.horizon / seconds_per_round, (limit or math.inf) - self._played)
+            length *= _CYCLE_GROWTH
+            if affordable < _CYCLE_GROWTH * length:
+                length = max(1, int(affordable))
+
+    def _play(self, walker: Assignment, heat: float) -> Steps:
+        incumbent = self._search.incumbent
+        formula = _perturbed(incumbent.formula, heat, self._search.rng) if heat else incumbent.formula
+        layout = self._next_layout()
+        self._played += 1
+        yield from sweep(
+            formula, layout, self._solver, walker, lambda source: incumbent.merge(walker, source)
+        )
+        yield
+
+    def _next_layout(self) -> Layout:
+        layouts, kept = self._layouts, _REMOTE_TREES if self._solver.remote else _TREES
+        renew = not self._solver.remote and self._played % _ROUNDS_PER_NEW_TREE == 0
+        if len(layouts) < kept or renew:
+            layouts.append(Layout.build(self._builder, self._search.rng, layouts[-1] if layouts else None))
+            self._on_tree(layouts[-1].tree, self._solver.budget)
+            del layouts[:-kept]
+        else:
+            layouts.append(layouts.pop(0))
+        return layouts[-1]
+
+    def _conquer(self, walker: Assignment, cycle: int, length: int) -> Steps:
+        assert self._search.incumbent.best is not None
+        conquest = Conquest(self._search, self._solver, self._search.incumbent.best.assignment, walker)
+        # An exhaustive sampler's allowance grows without bound, so that it ends in a proof.
+        anyway = _EXHAUSTIVE_CALLS_ANYWAY << 2 * cycle if self._solver.exhaustive else _CALLS_ANYWAY
+        return conquest.run(self._layouts[-1].tree, length // _ROUNDS_PER_EXTRA_CALL, anyway)
+
+
+def _perturbed(formula: Formula, heat: float, rng: np.random.Generator) -> Formula:
+    """The formula with a random unit clause on each variable, in weights fine enough to hold them."""
+    soft = ~formula.hard
+    fine = formula.scaled(_MEAN_WEIGHT * np.count_nonzero(soft) / formula.soft_weight)
+    variables = formula.used_variables
+    squares = np.square(fine.clauses.weights[soft], dtype=float) @ formula.lengths[soft]
+    noise = rng.logistic(scale=heat * math.sqrt(squares / len(variables)), size=len(variables))
+    units = Clauses.of_rows((2 * variables + (noise < 0))[:, np.newaxis], np.abs(noise).astype(np.int64))
+    return Formula(formula.num_variables, Clauses.joined(fine.clauses, units))

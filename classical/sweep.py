@@ -1,0 +1,88 @@
+"""One pass of the leaf solver over a separator tree.
+
+The tree's leaves are solved with the separators fixed, and then the separators, cut into leaves of
+their own, with the rest fixed. Samples are scored against the real clauses, and taken component by
+component where they are no worse, so nothing that a sampler returns can do harm.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from classical.recombination import recombine
+from classical.search import Steps
+from decompose.leaves import Leaf, LeafSolver
+from decompose.tree import Node, TreeBuilder
+from formula.clauses import Formula
+from formula.compiled import Assignment, Indices
+
+_SAMPLES_RECOMBINED = 8
+# Publishing rescores the whole formula, so a sweep stays linear only if it does so a few times.
+_PUBLICATIONS = 8
+
+
+class Layout(NamedTuple):
+    """A tree, and all its variables as batches of independent leaves."""
+
+    tree: Node
+    batches: list[list[Indices]]
+
+    @classmethod
+    def build(
+        cls, builder: TreeBuilder, rng: np.random.Generator, previous: "Layout | None" = None
+    ) -> "Layout":
+        """The separators move away from those of `previous`."""
+        tree = builder.tree(rng, None if previous is None else previous.tree.separator_variables())
+        blocks = builder.blocks(tree.separator_variables(), rng)
+        return cls(tree, [[leaf.variables for leaf in tree.leaves()], *builder.batches(blocks)])
+
+    @property
+    def num_leaves(self) -> int:
+        return sum(map(len, self.batches))
+
+
+def is_improvable(leaf: Leaf) -> bool:
+    return leaf.formula.cost(leaf.current) > leaf.formula.offset
+
+
+def best_of(leaf: Leaf, samples: Assignment) -> Assignment:
+    """The leaf's current values, recombined with the best samples."""
+    if len(samples) > _SAMPLES_RECOMBINED:
+        samples = samples[np.argsort(leaf.formula.costs(samples), kind="stable")[:_SAMPLES_RECOMBINED]]
+    values = leaf.current
+    for sample in samples:
+        values = recombine(leaf.formula, values, sample)
+    return values
+
+
+def sweep(
+    formula: Formula,
+    layout: Layout,
+    solver: LeafSolver,
+    assignment: Assignment,
+    publish: Callable[[str], object],
+) -> Steps:
+    """Improve `assignment` in place, calling `publish` with the source of the changes since the last call."""
+
+    def take(variables: Indices, samples: Assignment) -> None:
+        # Cut afresh: a leaf that shares a long clause with this one may have changed meanwhile.
+        assignment[variables] = best_of(Leaf.cut(formula, variables, assignment), samples)
+
+    interval = -(-layout.num_leaves // _PUBLICATIONS)
+    answered = 0
+    try:
+        for batch in layout.batches:
+            leaves = (Leaf.cut(formula, variables, assignment) for variables in batch)
+            for leaf, samples, decided in solver.solve(filter(is_improvable, leaves)):
+                if decided is not None and not np.array_equal(decided, leaf.current):
+                    publish("sampler")
+                    take(leaf.variables, decided[np.newaxis])
+                    publish("bias")
+                take(leaf.variables, samples)
+                answered += 1
+                if answered % interval == 0:
+                    publish("sampler")
+                yield
+    finally:
+        publish("sampler")

@@ -1,0 +1,129 @@
+"""`solve`: read the problem, start a strategy, and watch it until it ends or time is up."""
+
+import secrets
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+
+from formula.compiled import Assignment
+from formula.deadline import Deadline
+from formula.errors import SamplerError, UsageError
+from formula.problem import Problem
+from qpu import samplers
+from qpu.samplers import SamplerRequest
+from qpu.usage import Usage
+from sepsat.crew import Crew
+from sepsat.inputs import read
+from sepsat.ledger import Ledger
+from sepsat.options import BUILT_IN_SAMPLERS, Options
+from sepsat.result import Result
+from sepsat.strategies import Run
+
+_TICK_SECONDS = 0.1
+# How long work may take to wind up after the deadline. A remote sampler has submissions to cancel.
+_GRACE_SECONDS, _REMOTE_GRACE_SECONDS = 0.2, 0.7
+
+
+class Flag(Protocol):
+    def is_set(self) -> bool: ...
+
+
+def solve(
+    source: Any,
+    *,
+    sampler: Any = None,
+    initial: str | None = None,
+    progress: Callable[[Result], object] | None = None,
+    cancel: Flag | None = None,
+    on_spend: Callable[[float], None] | None = None,
+    scheduler: str | None = None,
+    **settings: Any,
+) -> Result:
+    """Find the cheapest assignment that time allows.
+
+    Args:
+        source: A `Problem`, or anything that `sepsat.read` takes.
+        sampler: A name as in `Options.sampler`, or any dimod sampler.
+        initial: An assignment to start from, as in `Result.assignment`.
+        progress: Called in this thread with the result so far, when it changes.
+        cancel: An event. Once it is set, the best answer so far is returned.
+        on_spend: Told the QPU seconds committed so far, before each submission.
+        scheduler: The address of a Dask scheduler whose workers help.
+        settings: The fields of `Options`.
+
+    Raises:
+        InputError: The source cannot be read.
+        UsageError: An option is wrong, or the method does not fit the problem.
+        SamplerError: The sampler failed. Its `result` holds the best answer until then.
+    """
+    options = Options.checked(**settings, **({"sampler": sampler} if isinstance(sampler, str) else {}))
+    if scheduler is not None and (options.strategy != "auto" or options.method):
+        raise UsageError("a scheduler helps only the auto strategy")
+    request, usage = _sampler_request(sampler, options, on_spend)
+    deadline = Deadline(options.seconds)
+    problem = read(source, format=options.format, maximize=options.maximize)
+
+    seed = secrets.randbits(31) if options.seed is None else options.seed
+    ledger = Ledger(problem, deadline, usage, seed)
+    if initial is not None:
+        ledger.record_answer(_parse_initial(initial, problem), "start")
+        if ledger.best is None:
+            ledger.warn("the initial assignment breaks a hard clause, so it was not used")
+    crew = Crew(deadline)
+    run = Run(problem.formula, options, request, usage, scheduler, seed, deadline, ledger, crew)
+    try:
+        crew.start(run.start)
+        _watch(run, progress, cancel)
+    finally:
+        deadline.stop()
+        crew.wait(_GRACE_SECONDS if run.sampler_is_built_in else _REMOTE_GRACE_SECONDS)
+
+    result = ledger.result()
+    if isinstance(crew.error, SamplerError):
+        crew.error.result = result
+    if crew.error is not None:
+        raise crew.error
+    return result
+
+
+def _sampler_request(
+    sampler: Any, options: Options, on_spend: Callable[[float], None] | None
+) -> tuple[SamplerRequest, Usage]:
+    if sampler is None or isinstance(sampler, str):
+        name = options.sampler
+        # Built-in samplers are slow to import, and a solve may end before it needs one.
+        sampler = name if name in BUILT_IN_SAMPLERS else getattr(samplers, "build_sampler", None)(name)
+    elif callable(getattr(sampler, "sample", None)) and not isinstance(sampler, type):
+        name = type(sampler).__name__
+    else:
+        raise UsageError(f"sampler must be a name or an instance of a dimod sampler, not {sampler!r}")
+    request = SamplerRequest(
+        sampler,
+        options.qubits,
+        solver=options.solver,
+        max_qpu_seconds=options.max_qpu_seconds,
+        on_spend=on_spend,
+    )
+    return request, Usage(name=name)
+
+
+def _parse_initial(initial: str, problem: Problem) -> Assignment:
+    expected = problem.formula.num_variables
+    if not isinstance(initial, str) or initial.strip("01"):
+        raise UsageError("the initial assignment must be a string of 0 and 1")
+    if len(initial) != expected:
+        raise UsageError(f"the initial assignment has {len(initial)} values for {expected} variables")
+    return np.frombuffer(initial.encode(), np.uint8) - np.uint8(ord("0"))
+
+
+def _watch(run: Run, progress: Callable[[Result], object] | None, cancel: Flag | None) -> None:
+    reported = run.ledger.version
+    while not run.crew.wait(min(_TICK_SECONDS, run.deadline.remaining)):
+        if run.deadline.expired or (cancel is not None and cancel.is_set()):
+            return
+        if progress is not None and run.ledger.version != reported:
+            reported = run.ledger.version
+            progress(run.ledger.result())
+    if progress is not None and run.ledger.version != reported:
+        progress(run.ledger.result())

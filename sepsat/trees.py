@@ -1,0 +1,73 @@
+"""`tree`: the separator tree of a problem, without solving it."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from decompose.tree import Node, TreeBuilder
+from formula.clauses import Formula
+from formula.deadline import Deadline
+from formula.substitution import normalise
+from qpu.samplers import OFFLINE_BUDGET
+from sepsat.inputs import read
+from sepsat.options import Options
+from sepsat.result import OutlineNode, TreeShape
+
+if TYPE_CHECKING:
+    import networkx
+
+_OUTLINE_NODES = 600
+
+
+@dataclass(frozen=True)
+class Tree:
+    formula: Formula
+    root: Node
+    shape: TreeShape
+
+    def to_networkx(self) -> "networkx.DiGraph":
+        """Nodes count from 0 at the root. Each has `variables` (from 1), `is_leaf` and `qubits`."""
+        import networkx
+
+        numbers = {node: number for number, (_, node) in enumerate(self.root.walk())}
+        graph = networkx.DiGraph()
+        for node, number in numbers.items():
+            graph.add_node(
+                number, variables=(node.variables + 1).tolist(), is_leaf=node.is_leaf, qubits=node.qubits
+            )
+            graph.add_edges_from((number, numbers[child]) for child in node.children)
+        return graph
+
+
+def tree(source: Any, **settings: Any) -> Tree:
+    """Cut a problem into leaves of at most `qubits` QUBO variables. `settings` are fields of `Options`."""
+    options = Options.checked(**settings)
+    problem = read(source, format=options.format)
+    formula, budget = normalise(problem.formula), options.qubits or OFFLINE_BUDGET
+    root = TreeBuilder(formula, budget, Deadline()).tree(np.random.default_rng(options.seed or 0))
+    return Tree(formula, root, shape_of(root, budget))
+
+
+def shape_of(root: Node, budget: int) -> TreeShape:
+    nodes = list(root.walk())
+    summaries: dict[Node, OutlineNode] = {}
+    for depth, node in reversed(nodes):
+        below = [summaries[child] for child in node.children]
+        summaries[node] = OutlineNode(
+            depth=depth,
+            variables=len(node.variables) + sum(child.variables for child in below),
+            separator=0 if node.is_leaf else len(node.variables),
+            leaves=node.is_leaf + sum(child.leaves for child in below),
+            largest_leaf=max([node.qubits, *(child.largest_leaf for child in below)]),
+        )
+    level_sizes = np.bincount([depth for depth, _ in nodes])
+    levels_shown = np.count_nonzero(np.cumsum(level_sizes) <= _OUTLINE_NODES)
+    return TreeShape(
+        leaves=summaries[root].leaves,
+        depth=len(level_sizes) - 1,
+        largest_leaf=summaries[root].largest_leaf,
+        separator_variables=sum(summary.separator for summary in summaries.values()),
+        qubits=budget,
+        outline=[summaries[node] for depth, node in nodes if depth < levels_shown],
+    )
