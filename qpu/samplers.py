@@ -1,17 +1,26 @@
 """From the `sampler` option to a leaf solver."""
 
 import importlib
+import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from decompose.leaves import LeafSolver
-from formula.deadline import Deadline
+from formula.deadline import Deadline, Expired
 from formula.errors import UsageError
+from qpu import background
+from qpu.meter import Meter
 from qpu.usage import Usage
+
+if TYPE_CHECKING:
+    from qpu.devices import Device
+    from qpu.remote import RemoteSolver
+
+log = logging.getLogger("sepsat")
 
 OFFLINE_BUDGET = 150
 _BUILT_IN = {
@@ -27,14 +36,9 @@ class SamplerRequest:
     """A name, `module:Class`, or a dimod sampler."""
     qubits: int | None = None
     solver: str | None = None
-    profile: str | None = None
     max_qpu_seconds: float = 1.0
     on_spend: Callable[[float], None] | None = None
-    """Told the QPU seconds committed so far, before each submission leaves."""
-
-    @property
-    def name(self) -> str:
-        return self.sampler if isinstance(self.sampler, str) else type(self.sampler).__name__
+    """Told the QPU seconds committed so far, the next submission included, before it leaves."""
 
 
 @contextmanager
@@ -42,13 +46,37 @@ def open_leaf_solver(
     request: SamplerRequest, usage: Usage, rng: np.random.Generator, deadline: Deadline
 ) -> Iterator[LeafSolver]:
     """A leaf solver that keeps `usage` up to date. Leaving the context cancels what it has in flight."""
-    from qpu.local import LocalSolver
+    sampler = request.sampler
+    if sampler == "qpu":
+        with open_qpu(request, usage, deadline) as solver:
+            yield solver
+        return
+    sampler = build_sampler(sampler) if isinstance(sampler, str) else sampler
+    if device := _device_within(sampler, rng):
+        with _open_remote(device, request, usage, deadline) as solver:
+            yield solver
+    else:
+        from qpu.local import LocalSolver
 
-    sampler = _build(request.sampler) if isinstance(request.sampler, str) else request.sampler
-    yield LocalSolver(sampler, usage, request.qubits or OFFLINE_BUDGET, rng, deadline)
+        yield LocalSolver(sampler, usage, request.qubits or OFFLINE_BUDGET, rng, deadline)
 
 
-def _build(name: str) -> Any:
+@contextmanager
+def open_qpu(request: SamplerRequest, usage: Usage, deadline: Deadline) -> Iterator["RemoteSolver"]:
+    """The QPU that Ocean's configuration names. Opening it spends nothing."""
+    from qpu.credentials import connect
+    from qpu.leap import LeapDevice
+
+    try:
+        device = LeapDevice(*background.call(deadline, connect, request.solver))
+    except Expired:
+        usage.warn("the solve ended before the Solver API had described its QPU, so nothing was submitted")
+        raise
+    with _open_remote(device, request, usage, deadline) as solver:
+        yield solver
+
+
+def build_sampler(name: str) -> Any:
     module, _, attribute = _BUILT_IN.get(name, name).partition(":")
     try:
         sampler = getattr(importlib.import_module(module), attribute)()
@@ -57,3 +85,33 @@ def _build(name: str) -> Any:
     if not callable(getattr(sampler, "sample", None)):
         raise UsageError(f"{name} is not a dimod sampler: it has no sample method")
     return sampler
+
+
+@contextmanager
+def _open_remote(
+    device: "Device", request: SamplerRequest, usage: Usage, deadline: Deadline
+) -> Iterator["RemoteSolver"]:
+    from qpu.remote import RemoteSolver
+
+    meter = Meter(request.max_qpu_seconds, usage, request.on_spend)
+    with closing(RemoteSolver(device, meter, usage, deadline)) as solver:
+        solver.set_budget(request.qubits)
+        yield solver
+
+
+def _device_within(sampler: Any, rng: np.random.Generator) -> "Device | None":
+    """A structured sampler as a device. One that embeds onto a QPU is passed over, or it would evade the cap."""
+    from qpu.devices import StructuredDevice, is_qpu, layers
+
+    structured = next((layer for layer in layers(sampler) if hasattr(layer, "edgelist")), None)
+    if structured is None:
+        return None
+    if structured is not sampler:
+        if not any(map(is_qpu, layers(structured))):
+            return None
+        log.info("sepsat embeds leaves itself, so it uses the QPU inside %s", type(sampler).__name__)
+    if type(structured).sample.__qualname__ == "DWaveSampler.sample":
+        from qpu.leap import LeapDevice
+
+        return LeapDevice(structured.client, structured.solver)
+    return StructuredDevice(structured, rng)

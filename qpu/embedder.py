@@ -1,0 +1,148 @@
+"""The search for embeddings. It runs as a script in a process of its own, and imports nothing of ours.
+
+minorminer holds the GIL and overruns its timeout, so only a process can be stopped on time. Each
+graph is offered a compact patch of the free qubits rather than the whole chip: the search is several
+times faster there, and leaves the rest in one piece for the next graph.
+"""
+
+import bisect
+import pickle
+import sys
+import time
+from collections.abc import Hashable, Mapping
+from itertools import combinations
+from typing import Any
+
+import dwave.graphs
+import minorminer
+import networkx
+import numpy as np
+from minorminer import busclique
+
+Chains = list[list[int]]
+
+_FAMILIES = ("chimera", "pegasus", "zephyr")
+_CENTRES_PER_SIDE = 14
+_PULL_TO_CORNER = 0.03
+_SEARCH_SECONDS = 2.0
+# The qubits offered to a graph, for each of its vertices and edges, start here and follow the outcomes.
+_FIRST_ROOM, _LEAST_ROOM, _GROWTH, _SHRINKAGE = 1.1, 0.8, 1.4, 0.97
+_SMALLEST_PATCH = 48
+
+
+class Embedder:
+    def __init__(self, labels: list[Hashable], couplers: np.ndarray, topology: Mapping[str, Any]) -> None:
+        self._labels = labels
+        self._qubit_of = {label: qubit for qubit, label in enumerate(labels)}
+        self._couplers = couplers
+        self._room = _FIRST_ROOM
+        self._lattice = None
+        self._sound = np.ones(len(labels), bool)
+        graph = networkx.Graph()
+        graph.add_nodes_from(labels)
+        graph.add_edges_from((labels[first], labels[second]) for first, second in couplers.tolist())
+        if (family := topology.get("type")) in _FAMILIES:
+            self._lattice = getattr(dwave.graphs, f"{family}_graph")(*topology["shape"], node_list=labels)
+            # busclique takes minutes if couplers are missing, and a second if one end of each is too.
+            for edge in self._lattice.edges:
+                if not graph.has_edge(*edge) and self._sound[ends := [*map(self._qubit_of.get, edge)]].all():
+                    self._sound[ends[0]] = False
+            layout = getattr(dwave.graphs, f"{family}_layout")(self._lattice)
+        else:
+            layout = networkx.spectral_layout(graph)
+        self._survey(np.array([layout[label] for label in labels]))
+
+    def _survey(self, points: np.ndarray) -> None:
+        """For each of a grid of centres, the qubits in order of their distance, which makes squares."""
+        points = (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-9)
+        side = np.linspace(0, 1, _CENTRES_PER_SIDE + 2)[1:-1]
+        centres = np.stack(np.meshgrid(side, side), axis=-1).reshape(-1, 1, 2)
+        distances = np.maximum(*np.abs(points - centres).transpose(2, 0, 1))
+        self._nearest = np.argsort(distances, axis=1)
+        self._badness = np.sort(distances, axis=1) + _PULL_TO_CORNER * centres.sum(axis=2)
+
+    def largest_clique(self) -> Chains:
+        everything = np.ones(len(self._labels), bool)
+        found: dict[int, Chains | None] = {1: [[0]]}
+
+        def fails(size: int) -> bool:
+            found[size] = self._clique(size, everything)
+            return found[size] is None
+
+        sizes = range(2, int(np.sqrt(2 * len(self._couplers))) + 2)
+        return found[bisect.bisect(sizes, False, key=fails) + 1] or []
+
+    def embed(self, size: int, edges: np.ndarray | None, free: np.ndarray) -> Chains | None:
+        """Chains on free qubits for a graph, or for a clique if `edges` is None."""
+        if edges is None:
+            return self._embed_clique(size, free)
+        room, available = self._room, np.count_nonzero(free)
+        while (wanted := max(_SMALLEST_PATCH, int(room * (size + len(edges))))) < available * _GROWTH or (
+            room == self._room and free.all()
+        ):
+            started = time.monotonic()
+            if chains := self._minor(size, edges.tolist(), self._patch(free, min(wanted, available))):
+                # A crowded chip says little about what the next graph needs on an empty one.
+                if available > len(free) / 2:
+                    self._room = max(_LEAST_ROOM, room * _SHRINKAGE)
+                return chains
+            if time.monotonic() - started > _SEARCH_SECONDS:
+                return self._embed_clique(size, free)
+            room *= _GROWTH
+        return None
+
+    def _embed_clique(self, size: int, free: np.ndarray) -> Chains | None:
+        wanted, available = _SMALLEST_PATCH + size * size // 4, np.count_nonzero(free)
+        while not (chains := self._clique(size, self._patch(free, min(wanted, available)))):
+            if wanted >= available:
+                return None
+            wanted *= 2
+        return chains
+
+    def _patch(self, free: np.ndarray, size: int) -> np.ndarray:
+        """The tightest square that holds `size` free qubits."""
+        reach = np.argmax(np.cumsum(free[self._nearest], axis=1, dtype=np.int32) >= size, axis=1)
+        centre = np.argmin(self._badness[np.arange(len(reach)), reach])
+        patch = np.zeros_like(free)
+        patch[self._nearest[centre, : reach[centre] + 1]] = True
+        return patch & free
+
+    def _clique(self, size: int, patch: np.ndarray) -> Chains | None:
+        if self._lattice is None:
+            return self._minor(size, list(combinations(range(size), 2)), patch)
+        part = networkx.Graph(**self._lattice.graph)
+        part.add_nodes_from(self._labels[qubit] for qubit in np.flatnonzero(patch & self._sound))
+        part.add_edges_from((self._labels[u], self._labels[v]) for u, v in self._within(patch & self._sound))
+        chains = busclique.find_clique_embedding(size, part, seed=0, use_cache=False)
+        return [[self._qubit_of[label] for label in chain] for chain in chains.values()] or None
+
+    def _minor(self, size: int, edges: list[Any], patch: np.ndarray) -> Chains | None:
+        couplers = self._within(patch)
+        if len(couplers) < len(edges) or np.count_nonzero(patch) < size:
+            return None
+        chains = minorminer.find_embedding(
+            edges,
+            couplers,
+            tries=1,
+            max_no_improvement=4,
+            chainlength_patience=2,
+            timeout=_SEARCH_SECONDS,
+            random_seed=len(couplers),
+        )
+        return [chains[vertex] for vertex in range(size)] if chains else None
+
+    def _within(self, patch: np.ndarray) -> list[list[int]]:
+        return self._couplers[patch[self._couplers[:, 0]] & patch[self._couplers[:, 1]]].tolist()
+
+
+def main() -> None:
+    """Read the chip and then calls, until the parent closes the pipe or dies."""
+    embedder = Embedder(*pickle.load(sys.stdin.buffer))
+    while sys.stdin.buffer.peek():  # type: ignore[attr-defined]
+        method, arguments = pickle.load(sys.stdin.buffer)
+        pickle.dump(getattr(embedder, method)(*arguments), sys.stdout.buffer)
+        sys.stdout.buffer.flush()
+
+
+if __name__ == "__main__":
+    main()
