@@ -9,7 +9,7 @@ import bisect
 import pickle
 import sys
 import time
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from itertools import combinations
 from typing import Any
 
@@ -18,13 +18,16 @@ import minorminer
 import networkx
 import numpy as np
 from minorminer import busclique
+from scipy.sparse.csgraph import connected_components
 
 Chains = list[list[int]]
 
 _FAMILIES = ("chimera", "pegasus", "zephyr")
 _CENTRES_PER_SIDE = 14
 _PULL_TO_CORNER = 0.03
-_SEARCH_SECONDS = 2.0
+_SEARCH_SECONDS, _HOPELESS_SECONDS = 4.0, 1.5
+_ATTEMPTS, _ATTEMPTS_WHEN_EMPTY = 2, 6
+_ROOMY = 0.45
 # The qubits offered to a graph, for each of its vertices and edges, start here and follow the outcomes.
 _FIRST_ROOM, _LEAST_ROOM, _GROWTH, _SHRINKAGE = 1.1, 0.8, 1.4, 0.97
 _SMALLEST_PATCH = 48
@@ -41,6 +44,7 @@ class Embedder:
         graph = networkx.Graph()
         graph.add_nodes_from(labels)
         graph.add_edges_from((labels[first], labels[second]) for first, second in couplers.tolist())
+        self._adjacency = networkx.to_scipy_sparse_array(graph, labels)
         if (family := topology.get("type")) in _FAMILIES:
             self._lattice = getattr(dwave.graphs, f"{family}_graph")(*topology["shape"], node_list=labels)
             # busclique takes minutes if couplers are missing, and a second if one end of each is too.
@@ -62,11 +66,11 @@ class Embedder:
         self._badness = np.sort(distances, axis=1) + _PULL_TO_CORNER * centres.sum(axis=2)
 
     def largest_clique(self) -> Chains:
-        everything = np.ones(len(self._labels), bool)
+        find = self._clique_finder(np.ones(len(self._labels), bool))
         found: dict[int, Chains | None] = {1: [[0]]}
 
         def fails(size: int) -> bool:
-            found[size] = self._clique(size, everything)
+            found[size] = find(size)
             return found[size] is None
 
         sizes = range(2, int(np.sqrt(2 * len(self._couplers))) + 2)
@@ -76,45 +80,61 @@ class Embedder:
         """Chains on free qubits for a graph, or for a clique if `edges` is None."""
         if edges is None:
             return self._embed_clique(size, free)
-        room, available = self._room, np.count_nonzero(free)
-        while (wanted := max(_SMALLEST_PATCH, int(room * (size + len(edges))))) < available * _GROWTH or (
-            room == self._room and free.all()
-        ):
-            started = time.monotonic()
-            if chains := self._minor(size, edges.tolist(), self._patch(free, min(wanted, available))):
-                # A crowded chip says little about what the next graph needs on an empty one.
-                if available > len(free) / 2:
-                    self._room = max(_LEAST_ROOM, room * _SHRINKAGE)
+        roomy = self._roomy(free)
+        available, room = np.count_nonzero(roomy), self._room
+        for _ in range(_ATTEMPTS_WHEN_EMPTY if free.all() else _ATTEMPTS):
+            wanted = max(_SMALLEST_PATCH, int(room * (size + len(edges))))
+            if wanted > available * _GROWTH and not free.all():
+                break
+            started = time.process_time()
+            if chains := self._minor(size, edges.tolist(), self._patch(roomy, min(wanted, available))):
+                self._room = max(_LEAST_ROOM, room * _SHRINKAGE)
                 return chains
-            if time.monotonic() - started > _SEARCH_SECONDS:
+            if time.process_time() - started > _HOPELESS_SECONDS:
                 return self._embed_clique(size, free)
+            if wanted >= available:
+                break
             room *= _GROWTH
         return None
 
+    def _roomy(self, free: np.ndarray) -> np.ndarray:
+        """The free qubits, without those in the gaps between chains, where a search gets stuck."""
+        degrees = self._adjacency.sum(axis=1)
+        for _ in range(3):
+            free = free & (self._adjacency @ free >= _ROOMY * degrees)
+        return free
+
     def _embed_clique(self, size: int, free: np.ndarray) -> Chains | None:
         wanted, available = _SMALLEST_PATCH + size * size // 4, np.count_nonzero(free)
-        while not (chains := self._clique(size, self._patch(free, min(wanted, available)))):
+        while not (chains := self._clique_finder(self._patch(free, min(wanted, available)))(size)):
             if wanted >= available:
                 return None
             wanted *= 2
         return chains
 
     def _patch(self, free: np.ndarray, size: int) -> np.ndarray:
-        """The tightest square that holds `size` free qubits."""
+        """The largest connected part of the tightest square that holds `size` free qubits."""
         reach = np.argmax(np.cumsum(free[self._nearest], axis=1, dtype=np.int32) >= size, axis=1)
         centre = np.argmin(self._badness[np.arange(len(reach)), reach])
+        square = self._nearest[centre, : reach[centre] + 1]
+        square = square[free[square]]
+        _, parts = connected_components(self._adjacency[square][:, square], directed=False)
         patch = np.zeros_like(free)
-        patch[self._nearest[centre, : reach[centre] + 1]] = True
-        return patch & free
+        patch[square[parts == np.bincount(parts, minlength=1).argmax()]] = True
+        return patch
 
-    def _clique(self, size: int, patch: np.ndarray) -> Chains | None:
+    def _clique_finder(self, patch: np.ndarray) -> Callable[[int], Chains | None]:
         if self._lattice is None:
-            return self._minor(size, list(combinations(range(size), 2)), patch)
+            return lambda size: self._minor(size, list(combinations(range(size), 2)), patch)
         part = networkx.Graph(**self._lattice.graph)
         part.add_nodes_from(self._labels[qubit] for qubit in np.flatnonzero(patch & self._sound))
         part.add_edges_from((self._labels[u], self._labels[v]) for u, v in self._within(patch & self._sound))
-        chains = busclique.find_clique_embedding(size, part, seed=0, use_cache=False)
-        return [[self._qubit_of[label] for label in chain] for chain in chains.values()] or None
+
+        def find(size: int) -> Chains | None:
+            chains = busclique.find_clique_embedding(size, part, seed=0, use_cache=False)
+            return [[self._qubit_of[label] for label in chain] for chain in chains.values()] or None
+
+        return find
 
     def _minor(self, size: int, edges: list[Any], patch: np.ndarray) -> Chains | None:
         couplers = self._within(patch)

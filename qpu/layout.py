@@ -83,7 +83,7 @@ class Layout:
         return Piece(model, pattern, np.searchsorted(used, names[model.free]).astype(np.int32))
 
     def fill(self, waiting: list[Piece]) -> tuple[list[Placement], list[Piece]]:
-        """Place what fits on one chip, and return the others too. Searches take half the time left at most."""
+        """What fits on one chip, and what still waits. Searches get half of the time that is left."""
         free = np.ones(self.embeddings.chip.num_qubits, bool)
         placed: dict[int, Placement] = {}
         keys = [piece.pattern.key for piece in waiting]

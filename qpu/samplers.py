@@ -100,7 +100,7 @@ def _open_remote(
 
 
 def _device_within(sampler: Any, rng: np.random.Generator) -> "Device | None":
-    """A structured sampler as a device. One that embeds onto a QPU is passed over, or it would evade the cap."""
+    """A structured sampler as a device. A composite that embeds onto a QPU is skipped, to keep the cap."""
     from qpu.devices import StructuredDevice, is_qpu, layers
 
     structured = next((layer for layer in layers(sampler) if hasattr(layer, "edgelist")), None)
