@@ -1,0 +1,93 @@
+"""A server's life: check the settings, open the store, listen, and drain."""
+
+import gc
+import socket
+import tempfile
+from contextlib import ExitStack
+from types import FrameType
+
+import uvicorn
+
+from formula.errors import UsageError
+from service.api.app import create_app
+from service.api.guard import is_loopback
+from service.api.intake import Intake
+from service.api.parts import Parts
+from service.dispatch import Dispatcher
+from service.logs import log, log_to_stderr
+from service.settings import Settings
+from service.store.jobs import Store
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, parts: Parts) -> None:
+        config = uvicorn.Config(
+            create_app(parts),
+            lifespan="off",
+            log_config=None,
+            access_log=False,
+            timeout_graceful_shutdown=int(min(parts.settings.drain, 3600)) + 1,
+        )
+        super().__init__(config)
+        self._dispatcher = parts.dispatcher
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        """The first signal starts the drain, and a second cuts it short."""
+        if self.should_exit:
+            self._dispatcher.shutdown.stopping.set()
+        else:
+            self._dispatcher.drain()
+        self.should_exit = True
+
+    def run(self, sockets: list[socket.socket] | None = None) -> None:
+        with self.capture_signals():
+            self._dispatcher.start()
+            super().run(sockets)
+            log.info("draining")
+            self._dispatcher.join()
+
+
+def serve(settings: Settings) -> None:
+    if not settings.token and not is_loopback(settings.host):
+        raise UsageError(f"refusing to listen on {settings.host} without a token: set SEPSAT_TOKEN")
+    # A sampler that no job could use is reported now, and not to every client.
+    settings.admit({})
+    log_to_stderr()
+    with ExitStack() as stack:
+        listener = stack.enter_context(_bind(settings.host, settings.port))
+        store = _open_store(settings)
+        stack.callback(store.database.close)
+        dispatcher = Dispatcher(store, settings)
+        intake = Intake(store, settings.limits)
+        stack.callback(intake.close)
+        server = _Server(Parts(settings, store, intake, dispatcher))
+        # A full collection over all that was imported would hold every request up for tens of milliseconds.
+        gc.freeze()
+        host = f"[{settings.host}]" if ":" in settings.host else settings.host
+        log.info("listening on http://%s:%d", host, listener.getsockname()[1])
+        server.run([listener])
+    log.info("stopped")
+
+
+def _bind(host: str, port: int) -> socket.socket:
+    try:
+        listener = socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+        )
+    except OSError as error:
+        raise UsageError(f"cannot listen on {host}:{port}: {error.strerror}") from None
+    # Connections inherit this. Without it each reply waits 40 ms for the acknowledgement of its headers.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def _open_store(settings: Settings) -> Store:
+    folder = settings.data_dir.absolute()
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise UsageError(f"cannot write to {settings.data_dir}: {error.strerror}") from None
+    # The system's temporary folder may be small, or held in memory.
+    tempfile.tempdir = str(folder)
+    return Store(settings.database.get_secret_value() if settings.database else f"sqlite:///{folder}/jobs.db")

@@ -1,0 +1,1 @@
+"""Where jobs run: warm processes beside the server, or beside the workers of a Dask cluster."""
