@@ -12,6 +12,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+
 from formula.errors import InputError
 from formula.formats.limits import Limits
 
@@ -70,12 +72,18 @@ def plain_text(content: bytes) -> bytes:
             line = content[: error.start].decode(encoding, "replace").count("\n") + 1
             raise InputError(f"damaged {encoding.upper()} text: {error.reason}", line) from None
     content = content.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")  # DOS's end-of-file mark.
-    if b"\r" in content:
+    if b"\r" in content and _has_lone_return(content):
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if (position := content.find(b"\0")) >= 0:
         line = content.count(b"\n", 0, position) + 1
         raise InputError("a zero byte: the file is damaged, or is not text", line)
     return content if content.endswith(b"\n") else content + b"\n"
+
+
+def _has_lone_return(content: bytes) -> bool:
+    """Before a line feed, a carriage return is just a blank."""
+    text = np.frombuffer(content, np.uint8)
+    return bool(((text[:-1] == ord("\r")) & (text[1:] != ord("\n"))).any())
 
 
 def _wide_encoding(content: bytes) -> str | None:

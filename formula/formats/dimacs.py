@@ -35,16 +35,26 @@ def read_dimacs(text: Text, weighted: bool, limits: Limits) -> Problem:
     weighted = header.weighted if header else weighted
 
     room = int(np.count_nonzero(text.bytes == ord("0"))) + 1
-    starts, literals = np.zeros(room, np.int64), np.empty(len(text.bytes) // 2, np.int32)
+    starts, literals = np.zeros(room, np.int64), np.empty(len(text.bytes) // 2 + 1, np.int32)
     numbers = Decimals.zeros(room)
     stop, position, count, first_spanning = scan_clauses(
-        text.bytes, first.end if header else 0, weighted, limits.variables, starts, literals, numbers
+        text.bytes,
+        text.words,
+        first.end if header else 0,
+        weighted,
+        limits.variables,
+        starts,
+        literals,
+        numbers,
     )
     if stop != Stop.END and not _is_satlib_ending(text, position):
         raise _error(text, stop, position, limits, headless=not header)
-    starts, literals = starts[: count + 1].copy(), literals[: starts[count]].copy()
+    literals.resize(starts[count], refcheck=False)
+    for array in numbers:
+        array.resize(count, refcheck=False)
+    starts.resize(count + 1, refcheck=False)
     if weighted:
-        weights, unit, precision = _weights(numbers.only(slice(count)), header.top if header else None)
+        weights, unit, precision = _weights(numbers, header.top if header else None)
     else:
         weights, unit, precision = Scaled(np.ones(count, np.int64))
 
@@ -97,19 +107,18 @@ def _is_satlib_ending(text: Text, position: int) -> bool:
 
 
 def _weights(numbers: Decimals, top: Fraction | None) -> Scaled:
-    hard = numbers.digits == HARD
+    weights, exponents, cut = numbers
     if top is not None:
-        hard |= numbers.at_least(top)
-    exponents = numbers.exponents * ~hard
+        hard = numbers.at_least(top)
+        for array, value in ((weights, HARD), (exponents, 0), (cut, False)):
+            np.putmask(array, hard, value)
     if exponents.min(initial=0) < 0:
-        scaled = Decimals(numbers.digits * ~hard, exponents, numbers.cut & ~hard).scaled()
-    elif (too_heavy := (exponents > 0) | (numbers.cut & ~hard)).any():
-        raise InputError(f"the weight of clause {too_heavy.argmax() + 1} is not below 2^63")
-    else:
-        scaled = Scaled(numbers.digits)
-    weights = np.where(hard, HARD, scaled.multiples)
+        scaled = Decimals(np.maximum(weights, 0), exponents, cut).scaled()
+        return scaled._replace(multiples=np.where(weights == HARD, HARD, scaled.multiples))
+    if exponents.any() or cut.any():
+        raise InputError(f"the weight of clause {((exponents > 0) | cut).argmax() + 1} is not below 2^63")
     check_total(weights)
-    return scaled._replace(multiples=weights)
+    return Scaled(weights)
 
 
 def _error(text: Text, stop: Stop, position: int, limits: Limits, headless: bool) -> InputError:

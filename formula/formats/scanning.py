@@ -2,13 +2,17 @@
 
 The kernels read `plain_text`, whose final line feed spares them a bounds check inside a token. They
 keep byte positions only; a position becomes a line when there is something to say about it.
+
+Nearly all of a large file is clauses of short integers, one to a line. `_plain_clauses` reads those eight
+bytes at a time, with no branch on a number's length, and leaves any other clause to the general loop.
 """
 
 import re
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from formula.clauses import HARD
@@ -17,10 +21,13 @@ from formula.errors import InputError
 from formula.formats.numbers import LARGEST_EXPONENT, Decimals
 
 Bytes = NDArray[np.uint8]
+Words = NDArray[np.uint64]
+"""Overlapping: word i is the eight bytes from position i."""
 
 _NEWLINE, _SPACE, _ZERO, _NINE, _PLUS, _MINUS, _POINT, _HASH = b"\n 09+-.#"
 _C, _E, _H = b"ceh"
 _LOWER_CASE = 0x20
+_EACH_BYTE = 0x0101010101010101
 _LAST_TENTH = (2**63 - 1) // 10
 _CONTENT_LINE = re.compile(rb"^[ \t\f\v]*+([^cC#\s].*)", re.MULTILINE)
 _TOKEN = re.compile(rb"[^\x00- ]{0,31}")
@@ -48,6 +55,7 @@ class Text:
     def __init__(self, content: bytes) -> None:
         self.content = content
         self.bytes: Bytes = np.frombuffer(content, np.uint8)
+        self.words: Words = np.ndarray(max(2, len(content) - 7), "<u8", content.ljust(9), strides=(1,))
 
     def next_line(self, position: int = 0) -> Line:
         """The first words of the next line that is neither blank nor a comment; none at the end."""
@@ -78,6 +86,7 @@ def is_count(word: bytes) -> bool:
 @lean_kernel
 def scan_clauses(
     text: Bytes,
+    words: Words,
     position: int,
     weighted: bool,
     most_variables: int,
@@ -126,8 +135,79 @@ def scan_clauses(
             count += 1
             starts[count] = size
             opened = -1
+            end, count = _plain_clauses(
+                words, end, np.int64(count), weighted, most_variables, starts, literals, weights.digits
+            )
+            size = starts[count]
         position = end
     return Stop.END if opened < 0 else Stop.UNFINISHED, opened, count, first_spanning
+
+
+@lean_kernel
+def _plain_clauses(
+    words: Words,
+    position: int,
+    count: Any,
+    weighted: bool,
+    most_variables: int,
+    starts: Integers,
+    literals: Indices,
+    weights: Integers,
+) -> tuple[int, int]:
+    """Go on from the end of a clause. Returns the end of the last plain one, and the new count."""
+    size, at = starts[count], position
+    while True:
+        while at < len(words) and _byte(words, at) <= _SPACE:
+            at += 1
+        if weighted:
+            weight, first = 0, at
+            if at < len(words) and _byte(words, at) == _H:
+                weight, at = HARD, at + 1
+            else:
+                while at < min(len(words), first + 18) and _ZERO <= _byte(words, at) <= _NINE:
+                    weight, at = 10 * weight + _byte(words, at) - _ZERO, at + 1
+            if at >= len(words) or _byte(words, at) != _SPACE:
+                break
+            weights[np.uint64(count)], at = weight, at + 1
+        literal, separator = 1, _SPACE
+        while literal and separator == _SPACE and at + 1 < len(words):
+            if _byte(words, at) == _SPACE:
+                at += 1
+                continue
+            negative = _byte(words, at) == _MINUS
+            # Digits have bit 4 and blanks lack it, so the next token need not wait for this one's value.
+            blanks = ~np.int64(words[np.uint64(at + 1)]) & 0x10 * _EACH_BYTE
+            end = at + 1 + (trailing_zeros(blanks | 1 << 60) >> 3)
+            literal, separator = _short_number(words, at + negative, end)
+            if not 0 <= literal <= most_variables:
+                break
+            literals[np.uint64(size)] = 2 * (literal - 1) + negative
+            size, at = size + 1, end + 1
+        if literal or separator > _SPACE:
+            break
+        position, count, size = at - 1, count + 1, size - 1
+        starts[np.uint64(count)] = size
+    return position, count
+
+
+@lean_kernel
+def _byte(words: Words, position: int) -> int:
+    """Unsigned indices spare the test for counting from the end."""
+    return int(np.int64(words[np.uint64(position)]) & 0xFF)
+
+
+@lean_kernel
+def _short_number(words: Words, start: int, end: int) -> tuple[int, int]:
+    """The value of one to seven digits, or else -1, and the byte after them."""
+    word, bits = np.int64(words[np.uint64(start)]), 8 * (end - start)
+    digits = (word ^ _ZERO * _EACH_BYTE) << (-bits & 63)
+    if not 0 < bits < 64 or ((digits + 0x76 * _EACH_BYTE) | digits) >> 7 & _EACH_BYTE:
+        return -1, 0
+    # Add up neighbouring digits, then neighbouring pairs, then the two halves.
+    digits = digits * (10 << 8 | 1) >> 8 & 0x00FF00FF00FF00FF
+    digits = digits * (100 << 16 | 1) >> 16 & 0x0000FFFF0000FFFF
+    digits = digits * (10000 << 32 | 1) >> 32
+    return int(digits), int(word >> bits & 0xFF)
 
 
 @lean_kernel
