@@ -34,6 +34,13 @@ class Contraction(NamedTuple):
         return pull_back(self.image, assignment)
 
 
+def restrict(formula: Formula, variables: Indices, assignment: Assignment) -> Contraction:
+    """The contraction in which just these variables are free, each by itself."""
+    image = constants(assignment)
+    image[variables] = 2 * np.arange(len(variables)) + assignment[variables]
+    return Contraction(substitute(formula, image, len(variables)), image)
+
+
 def is_cut(formula: Formula, rng: np.random.Generator) -> bool:
     """Whether complementing an assignment keeps its cost, judged on a few random ones."""
     samples = rng.integers(0, 2, (4, formula.num_variables), np.uint8)

@@ -47,10 +47,9 @@ class Rounds:
         search = self._search
         length, started = 1, search.deadline.elapsed
         for cycle in itertools.count():
-            assert search.incumbent.best is not None
-            walker = search.incumbent.best.assignment.copy()
+            walker = search.incumbent.assignment()
             for heat in np.linspace(_HOTTEST, 0, length) if length > 1 else [0.0]:
-                yield from self._play(walker, heat)
+                yield from self.play(walker, heat)
             if not self._solver.remote:
                 yield from self._conquer(walker, cycle, length)
             if self._played == limit:
@@ -61,7 +60,8 @@ class Rounds:
             if affordable < _CYCLE_GROWTH * length:
                 length = max(1, int(affordable))
 
-    def _play(self, walker: Assignment, heat: float) -> Steps:
+    def play(self, walker: Assignment, heat: float = 0.0) -> Steps:
+        """One round, on a tree other than the last."""
         incumbent = self._search.incumbent
         formula = _perturbed(incumbent.formula, heat, self._search.rng) if heat else incumbent.formula
         layout = self._next_layout()
@@ -83,8 +83,7 @@ class Rounds:
         return layouts[-1]
 
     def _conquer(self, walker: Assignment, cycle: int, length: int) -> Steps:
-        assert self._search.incumbent.best is not None
-        conquest = Conquest(self._search, self._solver, self._search.incumbent.best.assignment, walker)
+        conquest = Conquest(self._search, self._solver, self._search.incumbent.assignment(), walker)
         # An exhaustive sampler's allowance grows without bound, so that it ends in a proof.
         anyway = _EXHAUSTIVE_CALLS_ANYWAY << 2 * cycle if self._solver.exhaustive else _CALLS_ANYWAY
         return conquest.run(self._layouts[-1].tree, length // _ROUNDS_PER_EXTRA_CALL, anyway)

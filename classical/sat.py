@@ -3,20 +3,21 @@
 from collections.abc import Generator, Sequence
 
 import numpy as np
-from pysat.solvers import Glucose42
+from pysat.solvers import Glucose4
 
 from classical.search import Search, Steps
 from formula.clauses import INFEASIBLE, Formula
 from formula.compiled import Assignment
 
 _PROPAGATIONS_PER_STEP = 300_000
+_CONFLICTS_PER_STEP = 1000
 
 
 class Oracle:
     """Glucose, because PySAT lets it release the GIL and stop on a budget of propagations."""
 
     def __init__(self, formula: Formula) -> None:
-        self.solver = Glucose42()
+        self.solver = Glucose4()
         self._numbers = np.arange(1, formula.num_variables + 1)
         for _, clause in formula.only(formula.hard):
             self.solver.add_clause(clause)
@@ -29,6 +30,7 @@ class Oracle:
         """Search in steps until the answer is known."""
         while True:
             self.solver.prop_budget(_PROPAGATIONS_PER_STEP)
+            self.solver.conf_budget(_CONFLICTS_PER_STEP)
             answer = self.solver.solve_limited(assumptions, expect_interrupt=True)
             if answer is not None:
                 return bool(answer)

@@ -5,11 +5,12 @@ yields after each short step of work, and returns when it has nothing more to gi
 depends on the input, the seed and `Search.horizon` alone, so that seeded runs can repeat.
 """
 
+import copy
 import math
 import threading
 from collections.abc import Callable, Generator
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,13 @@ class Solution(NamedTuple):
     assignment: Assignment
 
 
+@dataclass
+class _Standing:
+    best: Solution | None = None
+    lower_bound: int = 0
+    lock: threading.RLock = field(default_factory=threading.RLock)
+
+
 class Incumbent:
     """The best feasible assignment of a formula, and a lower bound on its optimum. Thread-safe."""
 
@@ -38,33 +46,56 @@ class Incumbent:
         on_bound: Callable[[int], object] | None = None,
     ) -> None:
         self.formula = formula
-        self.best: Solution | None = None
-        self.lower_bound = 0
+        self.gain = 0
+        """The cost removed through this view."""
+        self.proven = 0
+        """The highest bound proven through this view."""
         self._on_answer = on_answer
         self._on_bound = on_bound
-        self._lock = threading.RLock()
+        self._standing = _Standing()
         self.raise_bound(formula.offset)
+
+    @property
+    def best(self) -> Solution | None:
+        return self._standing.best
 
     @property
     def cost(self) -> int:
         return INFEASIBLE if self.best is None else self.best.cost
 
     @property
+    def lower_bound(self) -> int:
+        return self._standing.lower_bound
+
+    @property
     def settled(self) -> bool:
         """The answer is proven optimal, or the formula unsatisfiable."""
         return self.lower_bound >= self.cost
 
+    def assignment(self) -> Assignment:
+        """A copy of the best assignment, of which there must be one."""
+        assert self.best is not None
+        return self.best.assignment.copy()
+
+    def view(self) -> "Incumbent":
+        """The same incumbent with its own `gain` and `proven`, to tell what one technique contributes."""
+        view = copy.copy(self)
+        view.gain, view.proven = 0, self.formula.offset
+        return view
+
     def offer(self, assignment: Assignment, source: str) -> bool:
         """Score an assignment exactly, and keep it if it is feasible and no worse. True if it is better."""
         cost = self.formula.cost(assignment)
-        with self._lock:
-            improved = cost < self.cost
-            if cost <= self.cost and cost != INFEASIBLE:
+        with self._standing.lock:
+            before = self.cost
+            if cost <= before and cost != INFEASIBLE:
                 assert cost >= self.lower_bound, "an answer is below a proven bound"
-                self.best = Solution(cost, assignment.astype(np.uint8))
-            if improved and self._on_answer:
-                self._on_answer(assignment, source)
-        return improved
+                self._standing.best = Solution(cost, assignment.astype(np.uint8))
+            if cost < before:
+                self.gain += 0 if before == INFEASIBLE else before - cost
+                if self._on_answer:
+                    self._on_answer(assignment, source)
+        return cost < before
 
     def merge(self, assignment: Assignment, source: str) -> None:
         """Offer an assignment, and then its recombination with the best one before it."""
@@ -75,10 +106,11 @@ class Incumbent:
 
     def raise_bound(self, bound: int) -> None:
         """Record a proof that no assignment costs less. `INFEASIBLE` says that there is none at all."""
-        with self._lock:
+        with self._standing.lock:
             assert bound <= self.cost, "a bound is above a known answer"
+            self.proven = max(self.proven, bound)
             if bound > self.lower_bound:
-                self.lower_bound = bound
+                self._standing.lower_bound = bound
                 if self._on_bound:
                     self._on_bound(bound)
 
@@ -107,8 +139,8 @@ class Search:
         return math.inf if self.repeatable else self.deadline.remaining
 
     def fork(self) -> "Search":
-        """The same search with a generator of its own, for another technique or thread."""
-        return replace(self, rng=self.rng.spawn(1)[0])
+        """The same search with its own generator and view, for another technique or thread."""
+        return replace(self, incumbent=self.incumbent.view(), rng=self.rng.spawn(1)[0])
 
     def of(self, formula: Formula) -> "Search":
         """A separate search of another formula, under the same limits."""

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from classical.population import Population
 from classical.search import Search, Steps
 from formula.clauses import HARD, Clauses, Formula, Occurrences
 from formula.compiled import (
@@ -66,7 +67,7 @@ class _State(NamedTuple):
     totals: Integers
 
 
-def local_search(search: Search) -> Steps:
+def local_search(search: Search, population: Population) -> Steps:
     """Restart from the incumbent or at random, allowing each run longer than the last."""
     formula = search.formula.tamed()
     random = random_state(search.rng)
@@ -87,6 +88,8 @@ def local_search(search: Search) -> Steps:
                 idle = 0
                 search.incumbent.merge(state.best, "local-search")
             yield
+        population.admit(state.best)
+        yield from population.breed(search)
 
 
 def _state_at(formula: Formula, values: Assignment, scheme: _Scheme) -> _State:

@@ -84,7 +84,7 @@ class Ledger:
                 history=self._history,
                 bounds=self._bounds,
                 precision=self._problem.precision,
-                warnings=self._warnings,
+                warnings=[*self._warnings, *self._usage.warnings],
             )
 
     def _status(self) -> Status:

@@ -1,5 +1,6 @@
 """`solve`: read the problem, start a strategy, and watch it until it ends or time is up."""
 
+import os
 import secrets
 from collections.abc import Callable
 from typing import Any, Protocol
@@ -9,9 +10,9 @@ import numpy as np
 from formula.compiled import Assignment
 from formula.deadline import Deadline
 from formula.errors import SamplerError, UsageError
+from formula.formats.solutions import read_solution
 from formula.problem import Problem
-from qpu import samplers
-from qpu.samplers import SamplerRequest
+from qpu.samplers import SamplerRequest, build_sampler
 from qpu.usage import Usage
 from sepsat.crew import Crew
 from sepsat.inputs import read
@@ -33,7 +34,7 @@ def solve(
     source: Any,
     *,
     sampler: Any = None,
-    initial: str | None = None,
+    initial: str | os.PathLike[str] | None = None,
     progress: Callable[[Result], object] | None = None,
     cancel: Flag | None = None,
     on_spend: Callable[[float], None] | None = None,
@@ -45,7 +46,7 @@ def solve(
     Args:
         source: A `Problem`, or anything that `sepsat.read` takes.
         sampler: A name as in `Options.sampler`, or any dimod sampler.
-        initial: An assignment to start from, as in `Result.assignment`.
+        initial: An assignment to start from, as in `Result.assignment`, or the path of a solution file.
         progress: Called in this thread with the result so far, when it changes.
         cancel: An event. Once it is set, the best answer so far is returned.
         on_spend: Told the QPU seconds committed so far, before each submission.
@@ -93,7 +94,7 @@ def _sampler_request(
     if sampler is None or isinstance(sampler, str):
         name = options.sampler
         # Built-in samplers are slow to import, and a solve may end before it needs one.
-        sampler = name if name in BUILT_IN_SAMPLERS else getattr(samplers, "build_sampler", None)(name)
+        sampler = name if name in BUILT_IN_SAMPLERS else build_sampler(name)
     elif callable(getattr(sampler, "sample", None)) and not isinstance(sampler, type):
         name = type(sampler).__name__
     else:
@@ -108,8 +109,10 @@ def _sampler_request(
     return request, Usage(name=name)
 
 
-def _parse_initial(initial: str, problem: Problem) -> Assignment:
+def _parse_initial(initial: str | os.PathLike[str], problem: Problem) -> Assignment:
     expected = problem.formula.num_variables
+    if isinstance(initial, os.PathLike):
+        return read_solution(initial, expected).assignment
     if not isinstance(initial, str) or initial.strip("01"):
         raise UsageError("the initial assignment must be a string of 0 and 1")
     if len(initial) != expected:

@@ -54,7 +54,7 @@ def solve(
     def work() -> Result:
         return sepsat.solve(
             file,
-            initial=None,
+            initial=initial,
             progress=progress.update,
             cancel=cancel,
             scheduler=scheduler,
