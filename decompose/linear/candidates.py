@@ -48,14 +48,16 @@ def rough_k(formula: Formula) -> int:
 def _orders(core: Formula) -> Iterator[tuple[str, Order] | None]:
     along = breadth_first_order(core).unmerged
     along = yield from _barycentres(core, along, _ITERATIONS_AT_ONCE)
-    yield "ends+Mk+SH", _merged(core, by_right_ends(core, along))
+    merged = merge_least_k(core, *by_right_ends(core, along))
+    yield "ends+Mk+SH", shifted(core, merged)
+    yield "ends+Mk", merged
     numbering = np.arange(core.num_variables, dtype=np.int32)
     if (order := interval_order_for(core, numbering)) is not None:
         yield "CMIO", order
     yield "GH+Mk+SH", _merged(core, greedy_order(core).unmerged)
     iterations = min(_MOST_ITERATIONS, _BARYCENTRE_WORK // max(1, len(core.clauses.literals)))
     along = yield from _barycentres(core, along, iterations)
-    yield "BH+ends+Mk+SH", _merged(core, by_right_ends(core, along))
+    yield "left ends+Mk+SH", _merged(core, by_right_ends(core, (along[0][::-1], along[1][::-1])))
     yield "BH+Mk+SH", _merged(core, along)
     yield "BH+last", _after_last_variables(core, along[0])
     yield "file+last", _after_last_variables(core, numbering)

@@ -37,6 +37,6 @@ def order(
         print(json.dumps({"k": k, "ps_width": ps_width, "orders": orders, "variables": variables}))
         return
     print(f"k: {k}\nps-width: {ps_width or 'too wide to measure within --memory'}\n")
-    print(f"{'heuristic':<16}{'k':>8}{'ps-width':>12}")
+    print(f"{'heuristic':<18}{'k':>8}{'ps-width':>12}")
     for each, width in found:
-        print(f"{each.heuristic:<16}{each.k:>8}{width or 'too wide':>12}")
+        print(f"{each.heuristic:<18}{each.k:>8}{width or 'too wide':>12}")
