@@ -83,7 +83,9 @@ class Attempt:
             return lambda: self._end("cancelled")
         if self._stop_reason == "shutdown" and not proven:
             return lambda: self._end("queued")
-        return lambda: self._end("failed" if report.error else "done", report.error and str(report.error))
+        if report.error:
+            return lambda: self._end("failed", str(report.error))
+        return lambda: self._end("done")
 
     def _start(self) -> None:
         job, settings = self._job, self._settings
@@ -93,7 +95,7 @@ class Attempt:
             what_is_left(job.options, self._earlier),
             settings.limits,
             job.id,
-            initial=job.result and job.result.assignment,
+            initial=job.result.assignment if job.result else None,
             scheduler=settings.scheduler if spreads else None,
         )
         with tempfile.TemporaryFile() as content:
@@ -123,13 +125,16 @@ class Attempt:
         self._last_report = time.monotonic()
         self._unsaved.seconds = max(self._unsaved.seconds, self._earlier.seconds + report.seconds)
         if report.result:
-            counted = self._result.sampler.leaves if self._result else 0
+            before = self._result.sampler if self._result else None
             self._result = self._unsaved.result = continued(self._earlier, report.result)
-            metrics.leaves.inc(max(0, self._result.sampler.leaves - counted))
+            usage = self._result.sampler
+            metrics.leaves.inc(max(0, usage.leaves - (before.leaves if before else 0)))
+            metrics.qpu_seconds.inc(max(0, usage.qpu_seconds - (before.qpu_seconds if before else 0)))
+            if report.ended and self._stop_reason != "shutdown":
+                # Nothing more can be sent, so the estimates give way to the bill.
+                self._unsaved.qpu_seconds = usage.qpu_seconds + usage.unconfirmed_qpu_seconds
         if report.qpu_seconds is not None:
-            committed = self._earlier.qpu_seconds + report.qpu_seconds
-            metrics.qpu_seconds.inc(max(0.0, committed - self._unsaved.qpu_seconds))
-            self._unsaved.qpu_seconds = committed
+            self._unsaved.qpu_seconds = self._earlier.qpu_seconds + report.qpu_seconds
             self._waiting_submissions += 1
 
     def _save(self) -> None:
@@ -155,9 +160,10 @@ class Attempt:
             self._worker.send(Signal.STOP)
 
     def _end(self, state: State, error: str | None = None) -> State:
+        state = self._store.end(self._lease, state, self._unsaved, error)
         if error:
             log.warning("%s", error)
-        return self._store.end(self._lease, state, self._unsaved, error)
+        return state
 
     def _crash(self, reason: str) -> Callable[[], State]:
         log.warning("%s", reason)

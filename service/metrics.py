@@ -13,7 +13,7 @@ finished = Counter("sepsat_jobs_finished", "Jobs that reached a final state.", [
 refused = Counter("sepsat_requests_refused", "Error responses.", ["status"], registry=registry)
 crashes = Counter("sepsat_workers_lost", "Attempts that lost their worker or lease.", registry=registry)
 leaves = Counter("sepsat_leaves", "Leaf QUBOs sent to samplers.", registry=registry)
-qpu_seconds = Counter("sepsat_qpu_seconds", "QPU access time committed.", registry=registry)
+qpu_seconds = Counter("sepsat_qpu_seconds", "QPU access time, as reported.", registry=registry)
 wait_seconds = Histogram(
     "sepsat_job_wait_seconds", "From acceptance to the first worker.", buckets=_SECONDS, registry=registry
 )

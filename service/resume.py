@@ -24,7 +24,7 @@ def continued(earlier: Progress, later: Result) -> Result:
     first, offset = earlier.result, earlier.seconds
     if first is None and not offset:
         return later
-    first = first or Result(sampler=SamplerReport(name=later.sampler.name))
+    first = first or Result.model_validate({"sampler": {"name": later.sampler.name}})
     improved = later.cost is not None and (first.cost is None or later.cost < first.cost)
     best = later if improved or first.cost is None else first
     bound = (
@@ -40,7 +40,7 @@ def continued(earlier: Progress, later: Result) -> Result:
         "lower_bound": bound,
         "seconds": offset + later.seconds,
         "tree": later.tree if later.tree.leaves else first.tree,
-        "sampler": _added(first.sampler, later.sampler),
+        "sampler": _added(first.sampler, later.sampler, earlier.qpu_seconds),
         "history": first.history + _delayed(history, offset),
         "bounds": first.bounds + _delayed(bounds, offset),
         "warnings": list(dict.fromkeys(first.warnings + later.warnings)),
@@ -52,10 +52,16 @@ def _delayed(steps: list[Any], seconds: float) -> list[Any]:
     return [step.model_copy(update={"seconds": step.seconds + seconds}) for step in steps]
 
 
-def _added(first: SamplerReport, later: SamplerReport) -> SamplerReport:
-    def add(name: str, one: Any, other: Any) -> Any:
-        if one is None or other is None or isinstance(other, str):
-            return other or one
-        return max(one, other) if name.startswith("largest_") else one + other
-
-    return later.model_copy(update={name: add(name, getattr(first, name), value) for name, value in later})
+def _added(first: SamplerReport, later: SamplerReport, committed: float) -> SamplerReport:
+    """`committed` is the QPU time that the earlier attempts were allowed to send."""
+    before = dict(first)
+    totals = {name: before[name] + value for name, value in later if isinstance(value, int | float | list)}
+    broken = first.chain_break_fraction * first.variables + later.chain_break_fraction * later.variables
+    totals |= {
+        "largest_qubo": max(first.largest_qubo, later.largest_qubo),
+        "physical_qubits": max(first.physical_qubits, later.physical_qubits),
+        "chain_break_fraction": broken / max(1, first.variables + later.variables),
+        "unconfirmed_qpu_seconds": max(0.0, committed - first.qpu_seconds) + later.unconfirmed_qpu_seconds,
+        "solver": later.solver or first.solver,
+    }
+    return later.model_copy(update=totals)

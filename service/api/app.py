@@ -15,6 +15,7 @@ from service.api.guard import guard
 from service.api.parts import Parts, Service
 from service.settings import Limits
 from service.store.database import Unavailable
+from service.web import routes as web
 
 _public = APIRouter(tags=["server"])
 _operations = APIRouter(tags=["server"])
@@ -31,6 +32,7 @@ def create_app(parts: Parts) -> FastAPI:
             router, dependencies=[Depends(guard(token))], responses=documented(401 if token else 403)
         )
     app.include_router(_public)
+    app.include_router(web.router)
     return app
 
 

@@ -38,6 +38,9 @@ _BODY = {
         },
     },
 }
+_EVENTS = {
+    "content": {"text/event-stream": {"schema": {"properties": {"data": {"description": "A job as JSON."}}}}}
+}
 
 router = APIRouter(prefix="/jobs", tags=["jobs"], responses=documented(422, 503))
 
@@ -58,10 +61,6 @@ class Tree(BaseModel):
     outline: list[OutlineNode] = Field(
         description="The upper levels in preorder: depth, variables, separator, leaves, largest leaf."
     )
-
-
-class EventStream(StreamingResponse):
-    media_type = "text/event-stream"
 
 
 async def _job_id(id: str) -> str:
@@ -131,12 +130,14 @@ def get_tree(service: Service, job_id: JobId) -> Tree:
     return Tree(outline=outline)
 
 
-@router.get("/{id}/events", response_class=EventStream, responses=documented(404))
-def follow_job(service: Service, job_id: JobId) -> EventStream:
+@router.get("/{id}/events", response_class=Response, responses={200: _EVENTS, **documented(404)})
+def follow_job(service: Service, job_id: JobId) -> StreamingResponse:
     """The job as a server-sent event on every change. Only the last, in a final state, has the assignment."""
     service.store.revision(job_id)
-    return EventStream(
-        _events(service, job_id), headers={"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
+    return StreamingResponse(
+        _events(service, job_id),
+        media_type="text/event-stream",
+        headers={"Cache-Control": "no-store", "X-Accel-Buffering": "no"},
     )
 
 

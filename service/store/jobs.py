@@ -24,6 +24,7 @@ _EXPIRY_BATCH = 500
 _PLAIN = [jobs.c[name] for name in Job.model_fields if name != "result"]
 _WHOLE = [*_PLAIN, jobs.c.result]
 _BRIEF = [*_PLAIN, jobs.c.summary.label("result")]
+_Row = Row[*tuple[Any, ...]]
 
 
 class NoSuchJob(SepsatError):
@@ -165,7 +166,7 @@ class Store:
             return connection.execute(delete(jobs).where(jobs.c.number.in_(old))).rowcount
 
     def claim(self, lease_seconds: float, on_qpu: bool | None = None) -> Claim | None:
-        """Lease the job that has waited longest: of any kind, or among those that do or do not use the QPU."""
+        """Lease the job that has waited longest: among those that do or do not use the QPU, if told."""
         waiting = select(jobs.c.number).where(jobs.c.state == "queued")
         if on_qpu is not None:
             waiting = waiting.where(jobs.c.on_qpu == on_qpu)
@@ -239,7 +240,7 @@ class Store:
         with self.database.reading() as connection:
             return [Lease(*row) for row in connection.execute(query).all() if row.id not in except_jobs]
 
-    def _row(self, job_id: str, *columns: Any) -> Row[Any]:
+    def _row(self, job_id: str, *columns: Any) -> _Row:
         with self.database.reading() as connection:
             row = connection.execute(select(*columns).where(jobs.c.id == job_id)).first()
         if row is None:
@@ -247,7 +248,7 @@ class Store:
         return row
 
 
-def _job(row: Row[Any]) -> Job:
+def _job(row: _Row) -> Job:
     parsed = {"options": json.loads(row.options), "result": row.result and json.loads(row.result)}
     return Job.model_validate(row._asdict() | parsed)
 
@@ -267,7 +268,7 @@ def _held(lease: Lease) -> ColumnElement[bool]:
     return (jobs.c.id == lease.job_id) & (jobs.c.attempts == lease.attempt) & (jobs.c.state == "running")
 
 
-def _locked(connection: Connection, held: ColumnElement[bool]) -> Row[Any]:
+def _locked(connection: Connection, held: ColumnElement[bool]) -> _Row:
     row = connection.execute(select(jobs.c.cancelling, jobs.c.crashes).where(held).with_for_update()).first()
     if row is None:
         raise LeaseLost

@@ -138,8 +138,8 @@ def dask_setup(dask_worker: Any) -> None:
         _spare_workers.put(worker)
 
 
-def _relay(name: str, task: Task, content: bytes) -> Report | None:
-    """Runs on a Dask worker. Returns the last report, unless the server has stopped listening."""
+def _relay(name: str, task: Task, content: bytes) -> Report:
+    """Runs on a Dask worker. Returns the last report, and gives up if the server has let go of it."""
     state = distributed.get_worker().state.tasks[name]
     reports, stop = distributed.Queue(name), distributed.Event(name)
     relay_id = uuid.uuid4().hex
@@ -150,7 +150,7 @@ def _relay(name: str, task: Task, content: bytes) -> Report | None:
     try:
         while not worker.ready(TICK_SECONDS):
             if state.state != "executing":
-                return None
+                raise WorkerLost("the task was withdrawn")
         with tempfile.TemporaryFile() as file:
             file.write(content)
             file.flush()
@@ -163,8 +163,7 @@ def _relay(name: str, task: Task, content: bytes) -> Report | None:
                 reports.put((relay_id, pickle.dumps(report)))
             if stop.is_set():
                 worker.send(Signal.STOP)
-        worker.close()
-        return None
+        raise WorkerLost("the task was withdrawn")
     except BaseException:
         worker.close()
         raise

@@ -1,0 +1,118 @@
+"""A real Dask scheduler and worker processes on 127.0.0.1, which accept nothing but TLS."""
+
+import subprocess
+
+import dask
+import numpy as np
+import pytest
+from distributed import Client
+
+import sepsat
+from formula.generators.spatial import labels, torus
+from sepsat.cluster import Cluster, Piece, spread, work_on
+from tests.oracles import all_costs, plain_cost, search_of
+from tests.service.problems import ENDLESS, TINY, is_verified, random_wcnf
+from tests.service.servers import DaskWorker, Scheduler, Server, free_port, wait_for
+
+
+@pytest.fixture(scope="module")
+def scheduler(tmp_path_factory):
+    """The settings are those of docs/cluster.md."""
+    folder = tmp_path_factory.mktemp("cluster")
+    openssl = (
+        "openssl req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=sepsat -keyout key.pem -out cert.pem"
+    )
+    subprocess.run(openssl.split(), cwd=folder, check=True, capture_output=True)
+    env = {
+        "DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION": "True",
+        "DASK_DISTRIBUTED__COMM__TLS__CA_FILE": str(folder / "cert.pem"),
+    }
+    for role in ("SCHEDULER", "WORKER", "CLIENT"):
+        env[f"DASK_DISTRIBUTED__COMM__TLS__{role}__CERT"] = str(folder / "cert.pem")
+        env[f"DASK_DISTRIBUTED__COMM__TLS__{role}__KEY"] = str(folder / "key.pem")
+    with Scheduler(folder, "tls", env) as scheduler:
+        yield scheduler
+
+
+@pytest.fixture
+def certified(scheduler):
+    settings = {
+        name.removeprefix("DASK_").lower().replace("__", "."): value == "True" or value
+        for name, value in scheduler.env.items()
+    }
+    with dask.config.set(settings):
+        yield
+
+
+def test_a_subtree_is_solved_with_its_boundary_fixed():
+    formula = search_of(torus(3, 4, max_weight=9, seed=1)).formula
+    best = np.random.default_rng(0).integers(0, 2, 12, np.uint8)
+    subtree = np.array([9, 2, 3, 7, 6], np.int32)
+    answer = work_on(Piece(1, 0.5, 2**20, subtree, np.packbits(best).tobytes()), formula)
+
+    outside = np.setdiff1d(np.arange(12), subtree)
+    rows = (np.arange(2**12)[:, None] >> np.arange(11, -1, -1)) & 1
+    optimum = min(np.array(all_costs(formula))[(rows[:, outside] == best[outside]).all(axis=1)])
+    assert optimum < plain_cost(formula, best)
+    best[subtree] = np.unpackbits(np.frombuffer(answer, np.uint8), count=5)
+    assert plain_cost(formula, best) == optimum
+
+
+def test_an_unreachable_scheduler_is_an_error():
+    with pytest.raises(sepsat.UsageError, match="cannot reach the Dask scheduler"):
+        sepsat.solve(ENDLESS, scheduler=f"127.0.0.1:{free_port()}", time_limit=60, workers=1)
+
+
+def test_a_client_without_a_certificate_is_refused(scheduler):
+    with pytest.raises(sepsat.UsageError, match="cannot reach"):
+        Cluster(scheduler.address)
+    with pytest.raises(OSError, match="Timed out"):
+        Client(scheduler.address.replace("tls", "tcp"), timeout=0.5)
+
+
+def test_workers_alone_improve_an_answer_and_the_loss_of_all_costs_only_time(scheduler, certified, caplog):
+    search = search_of(labels(4000, seed=1), seconds=600)
+    search.incumbent.offer(np.zeros(4000, np.uint8), "start")
+    steps = spread(search, scheduler.address)
+
+    def step_until_better():
+        cost = search.incumbent.cost
+        while search.incumbent.cost == cost:
+            assert not search.over
+            next(steps)
+
+    with DaskWorker(scheduler):
+        step_until_better()
+    with DaskWorker(scheduler):
+        step_until_better()
+        steps.close()
+    assert plain_cost(search.formula, search.incumbent.best.assignment) == search.incumbent.cost
+    assert "failed" not in caplog.text
+
+
+def test_a_server_runs_its_jobs_on_the_cluster(scheduler, certified, tmp_path):
+    flags = ["--scheduler", scheduler.address, "--workers", 0, "--spread-variables", 2000]
+    with Server(tmp_path, *flags, env=scheduler.env) as server:
+        tiny = server.submit(TINY)
+        with DaskWorker(scheduler) as first:
+            assert server.finished(tiny)["result"]["cost"] == 2
+            long = server.submit(ENDLESS, strategy="pure", qubits=40, time_limit=600)
+            saved = server.answered(long)["result"]
+            with DaskWorker(scheduler) as second:
+                first.kill()
+                resumed = server.job_when(long, lambda job: job["attempts"] == 2)
+                assert resumed["result"]["cost"] <= saved["cost"]
+                server.job_when(long, lambda job: job["result"] != resumed["result"])
+                server.http.post(f"/jobs/{long}/cancel")
+                job = server.finished(long)
+                assert job["state"] == "cancelled"
+                assert is_verified(ENDLESS, job["result"])
+
+                with DaskWorker(scheduler) as third:
+                    with Client(scheduler.address, set_as_default=False) as client:
+                        server.submit(random_wcnf(2000, 12_000), time_limit=600)
+                        wait_for(lambda: "sepsat-piece" in str(client.processing()), "the job to spread")
+                    # A server that dies must not leave its job burning the cluster's time.
+                    solvers = second.children() + third.children()
+                    server.kill()
+                    wait_for(lambda: not all(solver.is_running() for solver in solvers), "the job to stop")

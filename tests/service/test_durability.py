@@ -1,0 +1,121 @@
+"""Servers that are killed, drained, starved of disk or cut off from their database."""
+
+import resource
+import sqlite3
+import time
+from contextlib import closing
+
+import psutil
+
+from tests.service.problems import ENDLESS, TINY, is_verified
+from tests.service.servers import Server, wait_for
+
+LONG = {"strategy": "pure", "qubits": 40, "time_limit": 600}
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_a_job_resumes_after_every_kind_of_stop_and_finishes_once(tmp_path):
+    with Server(tmp_path, "--drain", 0.2) as server:
+        job_id = server.submit(ENDLESS, **LONG)
+        waiting = server.submit(TINY)
+        saved = server.answered(job_id)["result"]
+
+        def kill_workers():
+            for worker in server.children():
+                worker.kill()
+
+        def kill_server():
+            orphans = server.children()
+            server.kill()
+            wait_for(lambda: all(map(is_gone, orphans)), "the workers to follow their server")
+            server.start()
+
+        def drain():
+            workers = server.children()
+            assert server.terminate() == 0
+            assert all(map(is_gone, workers))
+            server.start()
+
+        for attempt, stop in enumerate((kill_workers, kill_server, drain), 2):
+            stop()
+            server.job_when(job_id, lambda job, attempt=attempt: job["attempts"] >= attempt)
+            before = server.job(job_id)["result"]
+            result = server.job_when(job_id, lambda job, before=before: job["result"] != before)["result"]
+            assert result["history"][: len(saved["history"])] == saved["history"]
+            assert result["cost"] <= saved["cost"]
+            assert result["seconds"] > saved["seconds"]
+            saved = result
+
+        server.http.post(f"/jobs/{job_id}/cancel")
+        assert is_verified(ENDLESS, server.finished(job_id)["result"])
+        assert server.finished(waiting)["result"]["cost"] == 2
+        assert server.log.count(f"job={job_id} cancelled") == server.log.count(f"job={waiting} done") == 1
+
+        short = server.submit(ENDLESS, **LONG | {"time_limit": 2})
+        server.job_when(short, lambda job: job["state"] == "running")
+        server.kill()
+        server.command += ["--drain", "120"]
+        server.start().job_when(short, lambda job: job["attempts"] == 2)
+        assert server.terminate() == 0
+        assert f"job={short} done" in server.log
+
+
+def test_a_full_disk_gives_503_and_corrupts_nothing(tmp_path):
+    with Server(tmp_path, "--retention", 3600) as server:
+        before = server.finished(server.submit(TINY))
+        unlimited = server.process.rlimit(resource.RLIMIT_FSIZE)
+        server.process.rlimit(resource.RLIMIT_FSIZE, (2**21, unlimited[1]))
+        # The first overflows the upload's own file, and the second the database.
+        for size in (2**22, 2**21 - 100):
+            response = server.http.post("/jobs", content=b"c" * size + b"\n" + TINY)
+            assert (response.status_code, response.headers["Retry-After"]) == (503, "1"), response.text
+        server.process.rlimit(resource.RLIMIT_FSIZE, unlimited)
+
+        after = server.finished(server.submit(b"c" * 2**22 + b"\n" + TINY))
+        assert [job["id"] for job in server.http.get("/jobs").json()["jobs"]] == [after["id"], before["id"]]
+        assert after["result"]["cost"] == 2
+        with closing(sqlite3.connect(server.data_dir / "jobs.db")) as store:
+            assert store.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+            assert store.execute("SELECT count(*) FROM chunks").fetchall() == [(0,)]
+            with store:
+                store.execute("UPDATE jobs SET finished = finished - 3601 WHERE id = ?", [before["id"]])
+        wait_for(lambda: server.http.get(f"/jobs/{before['id']}").status_code == 404, "the job to expire")
+        assert server.job(after["id"]) == after
+
+
+def test_two_servers_share_a_database_and_outlast_its_crash(tmp_path, postgresql):
+    flags = ["--database", postgresql.new_database()]
+    with (
+        Server(tmp_path / "front", *flags, "--workers", 0) as front,
+        Server(tmp_path / "back", *flags) as back,
+    ):
+        job_id = front.submit(ENDLESS, **LONG | {"time_limit": 3})
+        back.job_when(job_id, lambda job: job["state"] == "running")
+        postgresql.stop()
+        try:
+            refusals = (
+                front.http.post("/jobs", content=TINY),
+                back.http.get("/jobs"),
+                back.http.get("/healthz"),
+            )
+            assert [response.status_code for response in refusals] == [503] * 3
+            assert back.http.get("/metrics").status_code == 200
+            time.sleep(3)
+        finally:
+            postgresql.start()
+        job = front.finished(job_id)
+        assert job["state"] == "done"
+        assert is_verified(ENDLESS, job["result"])
+        wait_for(lambda: back.log.count(f"job={job_id} done") == 1)
+
+        long = front.submit(ENDLESS, **LONG)
+        front.answered(long)
+        front.http.post(f"/jobs/{long}/cancel")
+        assert back.finished(long)["state"] == "cancelled"
+        assert postgresql.password not in front.log + back.log

@@ -1,0 +1,51 @@
+"""QPU jobs through a real server, against the simulated solver and its own account."""
+
+import pytest
+
+from qpu.simulator.settings import Fault
+from tests.service.problems import ENDLESS, is_verified
+from tests.service.servers import Server, wait_for
+from tests.stand_in import stand_in
+
+CEILING = 0.4
+ON_QPU = {"strategy": "pure", "time_limit": 600}
+
+
+def test_the_ceiling_holds_across_kill_9_and_the_token_stays_out(tmp_path):
+    with (
+        stand_in(latency=0.3) as solver,
+        Server(tmp_path, "--sampler", "qpu", "--max-qpu-seconds", CEILING) as server,
+    ):
+        assert server.http.post("/jobs?max_qpu_seconds=0.5", content=ENDLESS).status_code == 422
+        job_id = server.submit(ENDLESS, **ON_QPU)
+        wait_for(lambda: solver.account.completed >= 2, "two submissions")
+        server.kill(everything=True)
+        billed = solver.account.qpu_seconds
+        assert 0 < billed <= server.start().job(job_id)["qpu_seconds"] < CEILING
+
+        job = server.finished(job_id)
+        assert (job["state"], job["attempts"]) == ("done", 2)
+        assert is_verified(ENDLESS, job["result"])
+        assert job["result"]["sampler"]["qpu_seconds"] <= solver.account.qpu_seconds + 1e-9
+        assert billed < solver.account.qpu_seconds <= job["qpu_seconds"] + 1e-9 <= CEILING + 1e-9
+
+        billed = solver.account.qpu_seconds
+        job = server.finished(server.submit(ENDLESS, **ON_QPU, max_qpu_seconds=0.1))
+        assert 0 < job["qpu_seconds"] == pytest.approx(solver.account.qpu_seconds - billed)
+
+        token, solver.token = solver.token, "another"
+        job = server.finished(server.submit(ENDLESS, **ON_QPU))
+        assert job["state"] == "failed"
+        assert "token" in job["error"]
+        assert server.terminate() == 0
+    for path in tmp_path.rglob("*"):
+        assert path.is_dir() or token.encode() not in path.read_bytes(), path
+
+
+def test_cancelling_a_job_cancels_its_submissions(tmp_path):
+    with stand_in(faults=(Fault.STALL,)) as solver, Server(tmp_path) as server:
+        job_id = server.submit(ENDLESS, sampler="qpu", **ON_QPU)
+        stalled = wait_for(lambda: next(iter(solver.account.problems.values()), None), "a submission")
+        server.http.post(f"/jobs/{job_id}/cancel")
+        assert server.finished(job_id)["state"] == "cancelled"
+        wait_for(lambda: stalled.state == "CANCELLED", "the solver to hear of it", 30)

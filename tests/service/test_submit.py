@@ -1,0 +1,127 @@
+"""`sepsat submit` against a real server without a token, and that server's guard against other sites."""
+
+import csv
+import json
+import signal
+import subprocess
+
+import pytest
+
+from tests.service.problems import ENDLESS, TINY
+from tests.service.servers import PATIENCE, SEPSAT, Server, environment, free_port, wait_for
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    with Server(tmp_path_factory.mktemp("submit"), "--max-queue", 1) as server:
+        yield server
+
+
+def start(url, folder, *arguments):
+    command = [*SEPSAT, "submit", "--url", url, *arguments]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return subprocess.Popen(command, cwd=folder, env=environment(), text=True, **pipes)
+
+
+def submit(url, folder, *arguments):
+    process = start(url, folder, *arguments)
+    output, errors = process.communicate(timeout=PATIENCE)
+    return process.returncode, output, errors
+
+
+def names(server):
+    return [job["name"] for job in server.http.get("/jobs?limit=1000").json()["jobs"]]
+
+
+def test_one_bad_file_does_not_stop_the_batch(server, tmp_path):
+    (tmp_path / "set/deep").mkdir(parents=True)
+    files = {"set/bad.wcnf": b"1 1 0\n1 x 0\n", "set/deep/G1": TINY, "=SUM(1)[bold].wcnf": TINY}
+    for name, content in (files | {"set/README.md": b"words", "set/.hidden": b"words"}).items():
+        (tmp_path / name).write_bytes(content)
+    arguments = [
+        "set",
+        "=SUM(1)[bold].wcnf",
+        "missing",
+        "--out",
+        "out.csv",
+        "--solutions",
+        "answers",
+        "--seed",
+        "7",
+    ]
+    status, output, errors = submit(server.url, tmp_path, *arguments)
+
+    assert status == 1
+    with (tmp_path / "out.csv").open(newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert [(row["file"], row["state"], row["cost"]) for row in rows] == [
+        ("set/bad.wcnf", "failed", ""),
+        ("set/deep/G1", "done", "2"),
+        ("'=SUM(1)[bold].wcnf", "done", "2"),
+        ("missing", "failed", ""),
+    ]
+    assert rows[0]["error"].startswith("line 2: ")
+    assert server.job(rows[1]["job"])["result"]["seed"] == 7
+    assert (tmp_path / "answers/deep/G1.sol").read_text() == "o 2\ns OPTIMUM FOUND\nv 01\n"
+    assert output.splitlines()[3].split()[:3] == ["=SUM(1)[bold].wcnf", "optimal", "2"]
+    assert "set/bad.wcnf: line 2: " in errors
+
+
+def test_a_batch_outlasts_a_full_queue_a_restart_and_an_interruption(server, tmp_path):
+    batch = [f"part{index}" for index in range(3)]
+    for name in batch:
+        (tmp_path / name).write_bytes(TINY)
+    blocker = server.submit(ENDLESS, strategy="pure", time_limit=600)
+    server.answered(blocker)
+    first = start(server.url, tmp_path, *batch)
+    wait_for(lambda: 'status="429"' in server.http.get("/metrics").text and "part0" in names(server))
+    first.send_signal(signal.SIGINT)
+    assert "same command" in first.communicate(timeout=PATIENCE)[1]
+    assert first.returncode == 130
+
+    server.kill()
+    second = start(server.url, tmp_path, *batch, "--json")
+    assert "waiting up to" in second.stderr.readline()
+    server.start().http.post(f"/jobs/{blocker}/cancel")
+    output, errors = second.communicate(timeout=PATIENCE)
+    assert second.returncode == 0, errors
+    assert [row["result"]["assignment"] for row in json.loads(output)] == ["01"] * 3
+    assert [names(server).count(name) for name in batch] == [1, 1, 1]
+
+    assert submit(server.url, tmp_path, "part0", "--label", "again")[0] == 0
+    assert names(server).count("part0") == 2
+
+
+def test_a_failed_job_is_tried_again_once_for_each_run(server, tmp_path):
+    (tmp_path / "unfit").write_bytes(b"1 1 2 3 0\n1 -1 -2 -3 0\n")
+    for runs in (1, 2):
+        status, output, _ = submit(server.url, tmp_path, "unfit", "--method", "local-2sat")
+        assert (status, output.split()[-2:], names(server).count("unfit")) == (1, ["unfit", "failed"], runs)
+
+
+def test_a_server_that_stays_away_is_reported(tmp_path):
+    (tmp_path / "one").write_bytes(TINY)
+    status, _, errors = submit(f"http://127.0.0.1:{free_port()}", tmp_path, "one", "--patience", "0.1")
+    assert status == 1
+    assert "cannot reach http://127.0.0.1" in errors
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        {"Origin": "https://example.com"},
+        {"Origin": "null"},
+        {"Origin": "http://127.0.0.1:1"},
+        {"Host": "example.com", "Origin": "http://example.com"},
+        {"Host": "127.0.0.1.example.com"},
+        {"Host": "[::1"},
+    ],
+)
+def test_another_site_can_neither_submit_nor_read(server, headers):
+    assert server.http.post("/jobs", content=TINY, headers=headers).status_code == 403
+    assert server.http.get("/jobs", headers=headers).status_code == 403
+
+
+@pytest.mark.parametrize("host", ["localhost:9000", "127.0.0.1:8000", "[::1]:8000"])
+def test_the_servers_own_page_can(server, host):
+    assert server.http.get("/jobs", headers={"Host": host, "Origin": f"http://{host}"}).status_code == 200
