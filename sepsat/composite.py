@@ -76,7 +76,7 @@ class SeparatorComposite(dimod.ComposedSampler):
         results: list[Result] = []
         for read in range(reads):
             spent = sum(result.sampler.qpu_seconds for result in results)
-            settings = options.model_dump(include=set(_OPTIONS)) | {
+            settings: dict[str, Any] = options.model_dump(include=set(_OPTIONS)) | {
                 "time_limit": options.seconds / reads,
                 "max_qpu_seconds": max(0.0, options.max_qpu_seconds - spent) / (reads - read),
                 "seed": None if options.seed is None else (options.seed + read) % 2**63,

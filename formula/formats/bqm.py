@@ -32,7 +32,7 @@ def from_model(bqm: Any, maximize: bool, limits: Limits) -> Problem:
 
 def read_json(content: bytes, maximize: bool, limits: Limits) -> Problem:
     try:
-        model = json.loads(content.decode(errors="surrogateescape"))
+        model = json.loads(content.rstrip().decode(errors="surrogateescape"))
         if not isinstance(model, dict) or model.get("type") != "BinaryQuadraticModel":
             raise InputError("this JSON is not a BinaryQuadraticModel as dimod's to_serializable gives it")
         if not str(model["version"]["bqm_schema"]).startswith("3."):
@@ -84,7 +84,7 @@ def read_binary(content: bytes, maximize: bool, limits: Limits) -> Problem:
 
 def _interactions(starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each interaction once. The file has it at both its variables, and the two must agree."""
-    degrees = np.diff(starts.astype(np.int64), append=len(ends))
+    degrees: np.ndarray = np.diff(starts.astype(np.int64), append=len(ends))
     if ((degrees < 0) | (degrees > len(ends))).any() or degrees.sum() != len(ends):
         raise ValueError("its neighbourhoods overlap")
     heads, tails = np.repeat(np.arange(len(starts)), degrees), ends["other"].astype(np.int64)
@@ -120,7 +120,9 @@ def _problem(
     if len(set(labels)) != count:
         raise InputError("the BQM has two variables with the same label")
     pairs = np.column_stack([heads, tails])
-    if pairs.size and (pairs.dtype.kind not in "iu" or pairs.min() < 0 or pairs.max() >= count):
+    if pairs.size and pairs.dtype.kind not in "iu":
+        raise InputError("the indices of the BQM's interactions must be integers")
+    if pairs.size and (pairs.min() < 0 or pairs.max() >= count):
         raise InputError("an interaction of the BQM names a variable that it does not have")
     if (heads == tails).any():
         raise InputError("an interaction of the BQM joins a variable to itself")

@@ -91,8 +91,8 @@ def _wide_encoding(content: bytes) -> str | None:
         if content.startswith(mark):
             return encoding
     # Every format starts with ASCII, so without a mark the zero bytes give UTF-16 away.
-    zeros = tuple(byte == 0 for byte in content[:4])
-    return {(False, True) * 2: "utf-16-le", (True, False) * 2: "utf-16-be"}.get(zeros)
+    zeros = bytes(byte == 0 for byte in content[:4])
+    return {b"\0\1\0\1": "utf-16-le", b"\1\0\1\0": "utf-16-be"}.get(zeros)
 
 
 def _raw(source: File, limits: Limits) -> bytes:

@@ -2,12 +2,13 @@
 
 import re
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from formula.clauses import HARD, INFEASIBLE, Clauses, Formula
-from formula.compiled import Integers
+from formula.compiled import Indices, Integers
 from formula.errors import InputError, LimitError
 from formula.formats.limits import Limits
 from formula.formats.numbers import Decimals, Scaled
@@ -15,7 +16,7 @@ from formula.formats.scanning import Line, Stop, Text, is_count, scan_clauses
 from formula.problem import Problem
 
 NEGATIVE_WEIGHT = "a clause's weight cannot be negative"
-_SATLIB_ENDING = re.compile(rb"%\s*+0?\s*+")
+_SATLIB_ENDING = re.compile(rb"^[ \t]*+%\s*+0?\s*+\Z", re.MULTILINE)
 _TOP = re.compile(rb"(\d{1,99}\.?\d{0,99})([eE][+-]?\d{1,2})?")
 
 
@@ -26,40 +27,41 @@ class _Header(NamedTuple):
     top: Fraction | None
 
 
+class _Scan(NamedTuple):
+    stop: Stop
+    position: int
+    first_spanning: int
+    starts: Integers
+    literals: Indices
+    weights: Decimals
+
+
 def read_dimacs(text: Text, weighted: bool, limits: Limits) -> Problem:
     """`weighted` says whether clauses start with a weight, where no header does."""
+    # SATLIB's files end with `%` and a stray 0, which is no empty clause.
+    if ending := _SATLIB_ENDING.search(text.content, max(0, len(text.content) - 200)):
+        text = Text(text.content[: ending.start()])
     first = text.next_line()
     header = _header(text, first, limits)
     if header and header.weighted and not weighted:
         raise text.error(first.start, "the header says wcnf, but the format was given as cnf")
     weighted = header.weighted if header else weighted
 
-    room = int(np.count_nonzero(text.bytes == ord("0"))) + 1
-    starts, literals = np.zeros(room, np.int64), np.empty(len(text.bytes) // 2 + 1, np.int32)
-    numbers = Decimals.zeros(room)
-    stop, position, count, first_spanning = scan_clauses(
-        text.bytes,
-        text.words,
-        first.end if header else 0,
-        weighted,
-        limits.variables,
-        starts,
-        literals,
-        numbers,
-    )
-    if stop != Stop.END and not _is_satlib_ending(text, position):
+    scan = partial(_scan, text, first.end if header else 0, weighted, limits)
+    zeros = int(np.count_nonzero(text.bytes == ord("0")))
+    stop, position, first_spanning, starts, literals, numbers = scan(zeros + 1)
+    if stop != Stop.END:
         raise _error(text, stop, position, limits, headless=not header)
-    literals.resize(starts[count], refcheck=False)
-    for array in numbers:
-        array.resize(count, refcheck=False)
-    starts.resize(count + 1, refcheck=False)
-    if weighted:
-        weights, unit, precision = _weights(numbers, header.top if header else None)
-    else:
-        weights, unit, precision = Scaled(np.ones(count, np.int64))
+    count = len(starts) - 1
+    if header and header.top is not None:
+        _harden(numbers, header.top)
+    if numbers.exponents.min(initial=0) == 0 and (numbers.exponents.any() or numbers.cut.any()):
+        position = scan(int(((numbers.exponents > 0) | numbers.cut).argmax())).position
+        raise text.error(position, f"the weight {text.token(position)} is not below 2^63")
+    weights, unit, precision = _weights(numbers) if weighted else Scaled(np.ones(count, np.int64))
 
     variables = (int(literals.max(initial=-1)) >> 1) + 1
-    warnings = []
+    warnings = [] if first.words else ["the file holds no clauses"]
     if header and header.clauses != count:
         cause = f"the header declares {header.clauses} clauses, but the file has {count}"
         warnings.append(text.warning(first.start, cause))
@@ -98,27 +100,33 @@ def _header(text: Text, line: Line, limits: Limits) -> _Header | None:
     return _Header(weighted, int(words[2]), int(words[3]), top)
 
 
-def _is_satlib_ending(text: Text, position: int) -> bool:
-    """SATLIB's files end with `%` and a stray 0, which is no empty clause."""
-    if not _SATLIB_ENDING.fullmatch(text.content, position):
-        return False
-    before = text.content[max(0, position - 200) : position].rstrip().rpartition(b"\n")[2].split()
-    return not before or before[-1] == b"0" or before[0][:1] in b"cp"
+def _scan(text: Text, start: int, weighted: bool, limits: Limits, most_clauses: int) -> _Scan:
+    starts, weights = np.zeros(most_clauses + 1, np.int64), Decimals.zeros(most_clauses)
+    literals = np.empty(len(text.bytes) // 2 + 1, np.int32)
+    stop, position, count, first_spanning = scan_clauses(
+        text.bytes, text.words, start, weighted, limits.variables, starts, literals, weights
+    )
+    # Shrinking in place copies nothing, and the pages that it frees were never touched.
+    literals.resize(starts[count], refcheck=False)
+    starts.resize(count + 1, refcheck=False)
+    for part in weights:
+        part.resize(count, refcheck=False)
+    return _Scan(stop, position, first_spanning, starts, literals, weights)
 
 
-def _weights(numbers: Decimals, top: Fraction | None) -> Scaled:
-    weights, exponents, cut = numbers
-    if top is not None:
-        hard = numbers.at_least(top)
-        for array, value in ((weights, HARD), (exponents, 0), (cut, False)):
-            np.putmask(array, hard, value)
-    if exponents.min(initial=0) < 0:
-        scaled = Decimals(np.maximum(weights, 0), exponents, cut).scaled()
-        return scaled._replace(multiples=np.where(weights == HARD, HARD, scaled.multiples))
-    if exponents.any() or cut.any():
-        raise InputError(f"the weight of clause {((exponents > 0) | cut).argmax() + 1} is not below 2^63")
-    check_total(weights)
-    return Scaled(weights)
+def _harden(weights: Decimals, top: Fraction) -> None:
+    hard = weights.at_least(top)
+    for part, value in zip(weights, (HARD, 0, False), strict=True):
+        np.putmask(part, hard, value)
+
+
+def _weights(numbers: Decimals) -> Scaled:
+    digits = numbers.digits
+    if not numbers.exponents.any():
+        check_total(digits)
+        return Scaled(digits)
+    scaled = numbers._replace(digits=np.maximum(digits, 0)).scaled()
+    return scaled._replace(multiples=np.where(digits == HARD, HARD, scaled.multiples))
 
 
 def _error(text: Text, stop: Stop, position: int, limits: Limits, headless: bool) -> InputError:

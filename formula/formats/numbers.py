@@ -65,7 +65,7 @@ class Decimals(NamedTuple):
 def scale_reals(values: np.ndarray) -> Scaled:
     """A float counts as the short decimal that it prints as, so 0.1 is a tenth; else as its exact value."""
     values = values.astype(float) if values.dtype == object else values
-    if not np.isfinite(values).all():
+    if values.dtype.kind not in "biuf" or not np.isfinite(values).all():
         raise InputError("a weight or bias is not a finite number")
     if (sizes := np.abs(values[values != 0].astype(float))).size and sizes.max() > 10.0**LARGEST_EXPONENT:
         raise InputError(f"a weight or bias is beyond 1e{LARGEST_EXPONENT}")

@@ -43,6 +43,7 @@ class Stop(IntEnum):
     OUT_OF_RANGE = 4
     UNFINISHED = 5
     EXTRA = 6
+    FULL = 7
 
 
 class Line(NamedTuple):
@@ -112,6 +113,8 @@ def scan_clauses(
         line_start = False
         if opened < 0:
             opened = position
+            if count == len(weights.digits):
+                return Stop.FULL, opened, count, first_spanning
             if weighted and byte | _LOWER_CASE == _H and text[position + 1] <= _SPACE:
                 weights.digits[count] = HARD
                 position += 1
@@ -156,7 +159,7 @@ def _plain_clauses(
 ) -> tuple[int, int]:
     """Go on from the end of a clause. Returns the end of the last plain one, and the new count."""
     size, at = starts[count], position
-    while True:
+    while count < len(weights):
         while at < len(words) and _byte(words, at) <= _SPACE:
             at += 1
         if weighted:

@@ -14,13 +14,13 @@ class Example(NamedTuple):
 
 EXAMPLES = {
     "transmitters.wcnf": Example(
-        "Transmitters", "The cheapest masts that reach 6,000 towns", "cover", {"towns": 6000, "reach": 9.0}
+        "Transmitters", "The cheapest masts for 6,000 towns", "cover", {"towns": 6000, "reach": 9.0}
     ),
     "map-labels.wcnf": Example(
-        "Map labels", "The best of 6,000 labels, with no overlap", "labels", {"count": 6000, "overlaps": 9.0}
+        "Map labels", "6,000 labels that must not overlap", "labels", {"count": 6000, "overlaps": 9.0}
     ),
     "spin-glass.wcnf": Example(
-        "Spin glass", "A frustrated magnet on a 60 by 60 torus", "torus", {"rows": 60, "columns": 60}
+        "Spin glass", "A magnet on a 60 by 60 torus", "torus", {"rows": 60, "columns": 60}
     ),
 }
 

@@ -105,7 +105,7 @@ export function costChart(result, zoomed, width) {
   const late = history.findIndex((step) => difference(step.cost, best) <= difference(history[0].cost, best) / 10);
   const shown = zoomed ? history.slice(Math.max(0, Math.min(late, history.length - 2))) : history;
   const ticks = costTicks(zoomed || !bounds.length ? best : bounds[0].lower_bound, shown[0].cost);
-  const [height, top, right] = [width < 500 ? 220 : 250, 10, width - 18];
+  const [height, top, right] = [230, 10, width - 18];
   const [bottom, left] = [height - 26, Math.min(width / 2, 16 + 7 * number(ticks.at(-1)).length)];
   const end = Math.max(result.seconds, history.at(-1).seconds, 0.001);
   const x = (seconds) => left + ((right - left) * seconds) / end;
@@ -118,7 +118,7 @@ export function costChart(result, zoomed, width) {
     svg("path", { class: "grid", d: `M${left} ${y(cost)}H${right}` }),
     svg("text", { x: left - 8, y: y(cost) + 4, "text-anchor": "end" }, number(cost)),
   ]);
-  const interval = roundStep(end, Math.max(2, (right - left) / 80));
+  const interval = roundStep(end, Math.max(2, (right - left) / 55));
   for (let seconds = 0; seconds <= end * 1.0001; seconds += interval) {
     const label = `${Number(seconds.toPrecision(6))} s`;
     shapes.push(svg("text", { x: x(seconds), y: height - 6, "text-anchor": "middle" }, label));
@@ -144,17 +144,20 @@ export function costChart(result, zoomed, width) {
       spot(seconds, bound, `Lower bound ${number(bound)} at ${duration(seconds)}`),
     ),
   ];
-  const caption = `${counted(history.length - 1, "improvement")} on a first answer of ${number(history[0].cost)}.`;
+  const improvements = counted(shown.length - 1, "improvement");
+  const caption = `${zoomed ? "The finish" : "The whole run"}: ${improvements} from ${number(shown[0].cost)}.`;
   return { shapes, spots, height, caption };
 }
 
-/** Give each node of a preorder outline its left edge, counted in variables, and its children's total. */
+/** Give each node of a preorder outline its left edge, in variables. A separator follows its first side. */
 function layOut(outline) {
   const path = [];
   return outline.map(([depth, variables, separator, leaves, largest]) => {
     const parent = depth ? path[depth - 1] : { start: 0, below: 0 };
-    const node = { depth, variables, separator, leaves, largest, start: parent.start + parent.below, below: 0 };
+    const start = parent.start + parent.below + (parent.below && parent.separator);
+    const node = { depth, variables, separator, leaves, largest, start, below: 0 };
     parent.below += variables;
+    parent.firstSide ??= variables;
     return (path[depth] = node);
   });
 }
@@ -181,8 +184,8 @@ export function treeChart(tree, outline, width) {
         `${counted(node.leaves, "leaf", "leaves")}, the largest with ${qubits}`;
     shapes.push(svg("rect", { class: isLeaf ? "leaf" : "branch", rx: Math.min(2, span / 4), ...box }));
     if (node.separator) {
-      const part = Math.min(box.width, node.separator * scale);
-      shapes.push(svg("rect", { class: "separator", ...box, x: box.x + box.width - part, width: part }));
+      const x = box.x + scale * (node.firstSide ?? (node.variables - node.separator) / 2);
+      shapes.push(svg("rect", { class: "separator", ...box, x, width: Math.min(box.width, node.separator * scale) }));
     }
     spots.push({ ...box, text });
     if (!node.below && node.leaves) {
@@ -199,7 +202,7 @@ export function treeChart(tree, outline, width) {
     svg("text", { x: width, y: ceiling - 7, "text-anchor": "end" }, `Budget: ${counted(tree.qubits, "qubit")}`),
   );
   const caption =
-    `${counted(tree.leaves, "leaf", "leaves")}, depth ${tree.depth}, ` +
+    `${counted(tree.leaves, "leaf", "leaves")} at depths up to ${tree.depth}, and ` +
     `${counted(tree.separator_variables, "separator variable")}.` +
     (levels <= tree.depth ? ` The top ${counted(levels, "level")} shown; each bar is a branch's largest leaf.` : "");
   return { shapes, spots, height: ceiling + barHeight + 1, caption };

@@ -1,10 +1,9 @@
 // The form that submits a job. Its fields come from the server's own description of the options.
 
 import { explain, request, requestJson } from "./api.js";
-import { byId, html, say } from "./elements.js";
+import { byId, counted, html, say } from "./elements.js";
 
-// The usual options, and what each shows while it is left to the server.
-const MAIN_FIELDS = { sampler: "default", qubits: "150", strategy: "default", time_limit: "10" };
+const MAIN_FIELDS = ["sampler", "qubits", "strategy", "time_limit"];
 const LABELS = { qubits: "Qubit budget", time_limit: "Time limit (s)", max_qpu_seconds: "QPU cap (s)" };
 const LARGEST_QUOTED_BYTES = 64e6;
 
@@ -32,7 +31,9 @@ export async function setUpForm(onSubmitted) {
 
   const { examples, fields } = await requestJson("static/form.json");
   byId("examples").append(...examples.map(exampleButton));
-  for (const field of fields) byId(field.name in MAIN_FIELDS ? "main-fields" : "more-fields").append(control(field));
+  for (const field of fields) {
+    byId(MAIN_FIELDS.includes(field.name) ? "main-fields" : "more-fields").append(control(field));
+  }
 }
 
 function control({ name, type, choices, description }) {
@@ -43,7 +44,7 @@ function control({ name, type, choices, description }) {
   const inputmode = { integer: "numeric", number: "decimal" }[type] ?? "text";
   const input = choices
     ? html("select", { name }, html("option", { value: "" }, "default"), ...choices.map((choice) => html("option", {}, choice)))
-    : html("input", { name, inputmode, placeholder: MAIN_FIELDS[name] ?? "default", autocomplete: "off" });
+    : html("input", { name, inputmode, placeholder: "default", autocomplete: "off" });
   return html("label", { class: "field", title: description }, label, input);
 }
 
@@ -55,15 +56,14 @@ function exampleButton({ name, title, description }) {
 }
 
 function chooseFile(file) {
-  const [size, unit] = file.size < 1e6 ? [file.size / 1e3, "kB"] : [file.size / 1e6, "MB"];
-  choose({ name: file.name, load: async () => file }, `${size.toFixed(1)} ${unit}`);
+  choose({ name: file.name, load: async () => file }, counted(file.size, "byte"));
 }
 
 function choose(problem, detail, pressed) {
   chosen = problem;
   byId("chosen").textContent = problem.name;
   byId("chosen-detail").textContent = detail;
-  for (const button of byId("examples").children) button.ariaPressed = button === pressed;
+  for (const button of byId("examples").querySelectorAll("button")) button.ariaPressed = button === pressed;
   say(byId("refusal"), "");
 }
 
@@ -80,6 +80,7 @@ async function submit(onSubmitted) {
   } catch (error) {
     say(byId("refusal"), explain(error));
     if (error.line) byId("refusal").append(await excerpt(body, error.line));
+    byId("refusal").scrollIntoView({ block: "nearest" });
   } finally {
     Object.assign(byId("solve"), { ariaDisabled: false, textContent: "Solve" });
   }

@@ -5,7 +5,7 @@ import { counted, difference, duration, html, number, percent, svg } from "./ele
 
 const VERDICTS = {
   optimal: "Proven optimal",
-  feasible: "Feasible, not proven optimal",
+  feasible: "Not proven optimal",
   unsatisfiable: "The hard clauses are unsatisfiable",
   unknown: "No answer found",
 };
@@ -14,8 +14,8 @@ const VERDICTS = {
 export function resultView(root) {
   const notices = html("div");
   const tiles = html("dl", { class: "tiles" });
-  const zoom = html("input", { type: "checkbox" });
   const cost = figure("Cost and lower bound over time. The arrow keys step through the improvements.");
+  const finish = figure("The last tenth of the gain, enlarged. The arrow keys step through the improvements.");
   const tree = figure("The separator tree. The arrow keys step through its nodes.");
   const costLegend = html("ul", { class: "legend" });
   const gains = html("div");
@@ -24,11 +24,11 @@ export function resultView(root) {
     { class: "legend" },
     ...["branch", "separator", "leaf"].map((kind) => key(svg("rect", { class: kind, width: 14, height: 14, rx: 3 }), kind)),
   );
-  const costCard = card("Cost over time", html("label", { class: "check" }, zoom, "Zoom to the finish"));
+  const costCard = card("Cost over time", costLegend);
   const treeCard = card("Separator tree", treeLegend);
   const gainCard = card("Share of the gain");
   const noTree = html("p", { class: "muted" }, "No tree has been built for the sampler.");
-  costCard.append(costLegend, cost.element);
+  costCard.append(html("div", { class: "panels" }, cost.element, finish.element));
   treeCard.append(tree.element, noTree);
   gainCard.append(gains);
   root.replaceChildren(notices, tiles, costCard, html("div", { class: "pair" }, treeCard, gainCard));
@@ -39,8 +39,9 @@ export function resultView(root) {
     tiles.replaceChildren(...headlines(result));
     costCard.hidden = gainCard.hidden = !result.history.length;
     if (result.history.length) {
-      zoom.onchange = () => cost.show((width) => costChart(result, zoom.checked, width));
-      zoom.onchange();
+      finish.element.hidden = result.history.length < 3;
+      cost.show((width) => costChart(result, false, width));
+      finish.show((width) => costChart(result, true, width));
       costLegend.replaceChildren(...costKeys(result));
       gains.replaceChildren(gainTable(result.history));
     }

@@ -1,0 +1,53 @@
+"""sepsat as a guest in someone else's program."""
+
+import asyncio
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from importlib.resources import files
+
+import networkx
+
+import sepsat
+
+UNGUARDED_SCRIPT = """
+import logging, signal
+def state():
+    loggers = logging.getLogger(), logging.getLogger("sepsat")
+    return [(log.level, log.handlers[:]) for log in loggers], [signal.getsignal(n) for n in signal.Signals]
+before = state()
+print("started")
+import sepsat
+print(sepsat.solve(b"h 1 2 0 3 -1 0 2 -2 0", workers=2).cost)
+print(sepsat.SeparatorComposite().sample_qubo({(0, 1): -1}, strategy="pure", rounds=1).first.energy)
+print(state() == before)
+"""
+
+
+def test_a_script_needs_no_guard_and_keeps_its_signals_and_logging(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(UNGUARDED_SCRIPT)
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=300)
+    assert (done.stdout.split(), done.stderr) == (["started", "2", "-1.0", "True"], "")
+
+
+def cut_of_cycle(length):
+    return sepsat.solve(networkx.cycle_graph(length), time_limit=60).objective
+
+
+def test_solves_run_side_by_side_in_threads():
+    with ThreadPoolExecutor(3) as pool:
+        assert list(pool.map(cut_of_cycle, [5, 8, 11])) == [4, 8, 10]
+
+
+def test_inside_a_running_event_loop_as_in_a_notebook():
+    async def cell():
+        return cut_of_cycle(7)
+
+    # In a thread of its own, since a browser test may hold this one's loop.
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(asyncio.run, cell()).result() == 6
+
+
+def test_the_package_declares_its_types():
+    assert (files("sepsat") / "py.typed").is_file()
