@@ -1,0 +1,1 @@
+"""Exact methods that branch on variables and keep little but the path."""

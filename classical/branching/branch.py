@@ -1,0 +1,191 @@
+"""The method `branch`: Raible and Fernau's algorithm, with a branch and bound inside.
+
+Reduce the formula, solve its components apart, and search the smallest ones exhaustively. A sparse
+2-CNF is bounded and then split by the paper's priorities. Anything denser goes to the compiled search
+of `tree`, which hands a node back when it has become sparse or has come apart.
+"""
+
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from classical.branching.choice import SMALL_COMPONENT, SPARSE_DEGREE
+from classical.branching.independent_sets import IndependentSets
+from classical.branching.priorities import prioritised
+from classical.branching.tree import FINISHED, FOUND, LOOSE, Tree
+from classical.branching.vectors import Progress
+from classical.reductions import Reduction
+from classical.search import Search, Steps
+from decompose.graph import components, constraint_graph
+from formula.clauses import Formula
+from formula.compiled import Assignment, Indices
+from formula.substitution import TRUE, condition, constants
+
+_STEP = 3_000_000
+# Each nested part holds a formula and a few of Python's frames, so these bound the memory and the stack.
+_DEEPEST = 100
+_LARGEST_NESTED = 3000
+
+
+def branch(search: Search, progress: Progress | None = None) -> Steps:
+    """Search to a proof, keeping `progress` up to date."""
+    yield from _solve(_Part(search, Reduction.identity(search.formula), progress or Progress(), 1.0, 0))
+    search.incumbent.raise_bound(search.incumbent.cost)
+
+
+@dataclass(frozen=True)
+class _Part:
+    """A subtree: what is left of the search's formula after some decisions."""
+
+    search: Search
+    reduction: Reduction
+    progress: Progress
+    share: float
+    depth: int
+
+    @property
+    def formula(self) -> Formula:
+        return self.reduction.formula
+
+    @property
+    def limit(self) -> int:
+        return self.search.incumbent.cost
+
+    @property
+    def may_nest(self) -> bool:
+        return self.depth < _DEEPEST and self.formula.num_clauses <= _LARGEST_NESTED
+
+    def reduced(self) -> "_Part":
+        return replace(self, reduction=self.reduction.reduced(self.search.deadline))
+
+    def below(self, image: Indices, share: float) -> "_Part":
+        reduction = self.reduction.replacing(image)
+        return replace(self, reduction=reduction, share=self.share * share, depth=self.depth + 1)
+
+    def setting(self, literal: int) -> "_Part":
+        image = 2 * np.arange(self.formula.num_variables, dtype=np.int32)
+        image[literal >> 1] = TRUE ^ (literal & 1)
+        return self.below(image, 0.5)
+
+    def offer(self, assignment: Assignment) -> None:
+        self.search.incumbent.offer(self.reduction.lift(assignment), "branch")
+
+    def raise_bound(self, bound: int) -> None:
+        if self.share == 1:
+            self.search.incumbent.raise_bound(min(bound, self.limit))
+
+    def tree(self) -> Tree:
+        return Tree(self.formula, self.search.memory // _DEEPEST)
+
+
+def _solve(part: _Part) -> Steps:
+    """Offer the part's optimum, if it is below the limit."""
+    explored = part.progress.explored
+    part = part.reduced()
+    yield
+    if part.formula.offset < part.limit:
+        part = replace(part, reduction=part.reduction.replacing((yield from _solve_minor_components(part))))
+    formula = part.formula
+    if formula.offset >= part.limit:
+        part.progress.nodes += 1
+    elif formula.num_variables <= SMALL_COMPONENT:
+        part.progress.nodes += 1
+        part.offer(_exhaustive(formula))
+    elif sets := IndependentSets.of(formula):
+        yield from _explore(part, sets)
+    elif part.may_nest and _is_sparse(formula):
+        for literal in _branches(part):
+            yield from _solve(part.setting(literal))
+    else:
+        yield from _explore(part, part.tree())
+    part.progress.explored = explored + part.share
+
+
+def _solve_minor_components(part: _Part) -> Generator[None, None, Indices]:
+    """An image that fixes each component but the largest at an optimum."""
+    formula, best = part.formula, part.search.incumbent.best
+    image = 2 * np.arange(formula.num_variables, dtype=np.int32)
+    if formula.num_variables <= SMALL_COMPONENT:
+        return image
+    hint = np.zeros(len(image), np.uint8) if best is None else part.reduction.project(best.assignment)
+    paid = formula.offset
+    for number, variables in enumerate(_components(formula)[:-1]):
+        search = part.search.of(condition(formula, variables, hint))
+        if len(variables) <= SMALL_COMPONENT:
+            search.incumbent.offer(_exhaustive(search.formula), "branch")
+        else:
+            search.incumbent.offer(hint[variables], "start")
+            yield from _solve(
+                _Part(search, Reduction.identity(search.formula), part.progress, 0.0, part.depth + 1)
+            )
+        paid += search.incumbent.cost
+        if search.incumbent.best is None or paid >= part.limit:
+            # No assignment is below the limit, so one is as good as another.
+            return constants(hint)
+        image[variables] = constants(search.incumbent.best.assignment)
+        if number % 100 == 99:
+            part.raise_bound(paid)
+            yield
+    return image
+
+
+def _branches(part: _Part) -> list[int]:
+    """The two literals that the priorities pick, or none if the bound closes the part."""
+    tree = part.tree()
+    while not tree.nodes and tree.explore(part.limit, 1, False) != FINISHED:
+        pass
+    part.progress.nodes += 1
+    part.raise_bound(tree.bound)
+    if not tree.nodes or tree.bound >= part.limit:
+        return []
+    formula = part.formula
+    _, variable = prioritised(
+        formula, lambda literal: formula.num_variables - part.setting(literal).reduced().formula.num_variables
+    )
+    starts, clauses = formula.occurrences
+    weights = formula.clauses.weights.view(np.uint64)
+    literals = [2 * variable, 2 * variable + 1]
+    return sorted(
+        literals,
+        key=lambda literal: -weights[clauses[starts[literal] : starts[literal + 1]]].sum(dtype=float),
+    )
+
+
+def _explore(part: _Part, tree: Tree | IndependentSets) -> Steps:
+    progress, explored, outcome = part.progress, part.progress.explored, None
+    while outcome != FINISHED:
+        nodes = tree.nodes
+        outcome = tree.explore(part.limit, _STEP, part.may_nest)
+        progress.nodes += tree.nodes - nodes
+        progress.explored = explored + part.share * tree.explored
+        part.raise_bound(tree.bound)
+        if outcome == FOUND:
+            part.offer((tree.image == TRUE).astype(np.uint8))
+        elif outcome == LOOSE:
+            yield from _solve(part.below(tree.image, tree.share))
+        yield
+
+
+def _components(formula: Formula) -> list[Indices]:
+    """The variables of each component, the largest last."""
+    labels = components(constraint_graph(formula, longest_clique=2))[: formula.num_variables]
+    order = np.argsort(labels, kind="stable").astype(np.int32)
+    return sorted(np.split(order, np.flatnonzero(np.diff(labels[order])) + 1), key=len)
+
+
+def _is_sparse(formula: Formula) -> bool:
+    if formula.longest_clause > 2:
+        return False
+    return bool(np.bincount(formula.only(formula.lengths == 2).clauses.literals >> 1).max() <= SPARSE_DEGREE)
+
+
+def _exhaustive(formula: Formula) -> Assignment:
+    rows = _all_assignments(formula.num_variables)
+    return rows[formula.costs(rows).argmin()]
+
+
+@cache
+def _all_assignments(count: int) -> Assignment:
+    return (np.arange(2**count)[:, np.newaxis] >> np.arange(count) & 1).astype(np.uint8)
