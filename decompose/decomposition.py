@@ -5,7 +5,7 @@ parent is the earliest of those. Every edge therefore joins a vertex to one of i
 same tree serves dynamic programming from the leaves and divide and conquer from the root.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,8 @@ class Decomposition:
     """-1 for a root."""
     sizes: Integers
     """Of the boundaries."""
+    spans: Indices
+    """The subtree of node i is the last `spans[i]` nodes up to i."""
 
     @classmethod
     def of(cls, graph: Graph, order: Indices) -> "Decomposition":
@@ -34,11 +36,12 @@ class Decomposition:
         parents, marks, places = np.full((3, count), -1, np.int32)
         sizes = np.zeros(count, np.int64)
         _climb(subgraph(graph, order), parents, marks, sizes, marks[:0])
-        _place_in_postorder(parents, np.ones(count + 1, np.int32), places)
+        spans, next_places = np.ones((2, count + 1), np.int32)
+        _place_in_postorder(parents, spans, next_places, places)
         moved = np.empty(count, np.int32)
         moved[places] = np.arange(count)
         parents = np.where(parents < 0, parents, places[parents])
-        return cls(subgraph(graph, order[moved]), order[moved], parents[moved], sizes[moved])
+        return cls(subgraph(graph, order[moved]), order[moved], parents[moved], sizes[moved], spans[moved])
 
     @cached_property
     def width(self) -> int:
@@ -62,6 +65,30 @@ class Decomposition:
         starts, members = self.boundaries
         return self.order[np.append(node, members[starts[node] : starts[node + 1]])]
 
+    def boundary_pairs(self, nodes: Indices | Integers) -> tuple[Integers, Indices]:
+        """For every member of these nodes' boundaries, the place of the node in `nodes`, and the member."""
+        sizes = self.sizes[nodes]
+        places = np.repeat(np.arange(len(nodes)), sizes)
+        shifts = self.boundaries.starts[nodes] - starts_of(sizes)[:-1]
+        return places, self.boundaries.neighbours[np.arange(len(places)) + shifts[places]]
+
+    def restricted(self, nodes: Indices) -> "Decomposition":
+        """The decomposition of some or all of the nodes, eliminated in the order given."""
+        inner = Decomposition.of(self.graph, nodes)
+        return replace(inner, order=self.order[inner.order])
+
+    def centred(self) -> "Decomposition":
+        """The same bags or smaller ones, with each tree hung from its centroid."""
+        nodes, roots = np.arange(len(self.order)), np.flatnonzero(self.parents < 0)
+        path = np.flatnonzero(2 * self.spans > self.spans[roots[np.searchsorted(roots, nodes)]])
+        # The path from the centroid to the root turns over, so its nodes go in the reverse of the
+        # order in which they first show up along it.
+        places, members = self.boundary_pairs(path)
+        first_bags = nodes.copy()
+        np.minimum.at(first_bags, members, path[places])
+        turned = path[np.argsort(-first_bags[path], kind="stable")]
+        return self.restricted(np.concatenate([np.delete(nodes, path), turned]).astype(np.int32))
+
 
 @lean_kernel
 def _climb(graph: Graph, parents: Indices, marks: Indices, ends: Integers, members: Indices) -> None:
@@ -84,13 +111,12 @@ def _climb(graph: Graph, parents: Indices, marks: Indices, ends: Integers, membe
 
 
 @lean_kernel
-def _place_in_postorder(parents: Indices, spans: Indices, places: Indices) -> None:
-    """`spans` starts as ones, with a last entry that stands for the roots' parent."""
+def _place_in_postorder(parents: Indices, spans: Indices, next_places: Indices, places: Indices) -> None:
+    """`spans` starts as ones. It and `next_places` have a last entry for the roots' parent."""
     for node in range(len(parents)):
         spans[parents[node]] += spans[node]
-    # From here on, a placed node's entry is the place of the next child to be placed.
-    spans[-1] = len(parents) - 1
+    next_places[-1] = len(parents) - 1
     for node in range(len(parents) - 1, -1, -1):
-        places[node] = spans[parents[node]]
-        spans[parents[node]] -= spans[node]
-        spans[node] = places[node] - 1
+        places[node] = next_places[parents[node]]
+        next_places[parents[node]] -= spans[node]
+        next_places[node] = places[node] - 1

@@ -75,11 +75,15 @@ def add_clause(table: np.ndarray, start: int, size: int, mask: int, pattern: int
 
 
 @lean_kernel
-def plan_block(size: int, mask: int, places: Indices) -> tuple[int, int]:
-    """Fill `places` with the index under `mask` of each entry of a block.
+def plan_blocks(size: int, mask: int, places: Indices) -> tuple[bool, int, int]:
+    """How to walk a table in blocks, alongside the smaller table whose scope is the bits in `mask`.
 
-    Returns the entries in a block, and how many distinct places they have.
+    Returns whether a block's places in the smaller table are consecutive, its length, and how many
+    distinct places it has. If they are not consecutive, they are written to `places`.
     """
+    run = min(size, ~mask & (mask + 1))
+    if run >= min(size, _SHORTEST_RUN):
+        return True, run, run
     places[0] = 0
     block = span = 1
     while block < min(size, BLOCK):
@@ -88,7 +92,7 @@ def plan_block(size: int, mask: int, places: Indices) -> tuple[int, int]:
             places[uint64(block) + entry] = places[entry] + shift
         span += shift
         block *= 2
-    return block, span
+    return False, block, span
 
 
 @lean_kernel
@@ -105,9 +109,7 @@ def next_place(place: int, index: int, mask: int, block: int, span: int) -> int:
 @lean_kernel
 def add_table(table: np.ndarray, start: int, size: int, mask: int, source: int, places: Indices) -> None:
     """To the table at `start`, add the one at `source`, whose scope is the bits in `mask`."""
-    run = min(size, ~mask & (mask + 1))
-    contiguous = run >= min(size, _SHORTEST_RUN)
-    block, span = (run, run) if contiguous else plan_block(size, mask, places)
+    contiguous, block, span = plan_blocks(size, mask, places)
     for index in range(0, size, block):
         at, origin = uint64(start + index), uint64(source)
         if contiguous:

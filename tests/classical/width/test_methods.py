@@ -1,0 +1,134 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pysat.examples.rc2 import RC2
+from pysat.formula import WCNF
+
+from classical.width.bounds import Lattice, lower_bound
+from classical.width.methods import dc, dp, prove_if_narrow, smooth_dc
+from formula.clauses import HARD, INFEASIBLE, Formula
+from formula.errors import UsageError
+from formula.generators.spatial import torus
+from formula.generators.uniform import random_ksat
+from formula.substitution import normalise
+from tests.oracles import all_assignments, all_costs, brute_force, formulas, plain_cost, search_of
+
+METHODS = [dp, dc, smooth_dc, prove_if_narrow]
+
+
+def solved(method, formula, **limits):
+    search = search_of(formula, **limits)
+    search.run(method(search))
+    return search.incumbent
+
+
+def dense_formula(seed, variables=16):
+    """Too wide for the smallest tables, with hard clauses, and with huge weights for every third seed."""
+    rng = np.random.default_rng(seed)
+    clauses = []
+    for length in rng.choice([1, 2, 2, 2, 3, 3, 6], 130):
+        weight = int(rng.integers(1, 20)) * (2**53 if seed % 3 == 0 else 1) + int(rng.integers(2))
+        literals = (rng.permutation(variables)[:length] + 1) * rng.choice([-1, 1], length)
+        clauses.append((HARD if length > 1 and rng.random() < seed % 4 / 10 else weight, literals))
+    return Formula.of(clauses)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@settings(max_examples=100)
+@given(formulas(max_variables=11, max_clauses=40, max_length=7), st.sampled_from([0, 500, 2**20]))
+def test_equals_brute_force(method, raw, memory):
+    incumbent = solved(method, raw, memory=memory)
+    assert incumbent.cost == incumbent.lower_bound == brute_force(raw)
+    assert incumbent.best is None or plain_cost(raw, incumbent.best.assignment) == incumbent.cost
+
+
+@pytest.mark.parametrize("memory", [0, 30_000, 2**24])
+@pytest.mark.parametrize("method", METHODS)
+def test_equals_brute_force_where_tables_do_not_fit(method, memory):
+    rows = all_assignments(16)
+    for seed in range(12):
+        formula = dense_formula(seed)
+        incumbent = solved(method, formula, memory=memory, seed=seed)
+        assert incumbent.cost == incumbent.lower_bound == formula.costs(rows).min()
+
+
+@pytest.mark.parametrize("memory", [0, 20_000, 2**20])
+@pytest.mark.parametrize("method", [dp, dc])
+def test_equals_rc2_on_a_torus(method, memory):
+    formula = torus(4, 12, max_weight=9, seed=3)
+    wcnf = WCNF()
+    for weight, clause in formula:
+        wcnf.append(clause, weight)
+    with RC2(wcnf) as rc2:
+        rc2.compute()
+        incumbent = solved(method, formula, memory=memory)
+        assert incumbent.cost == incumbent.lower_bound == rc2.cost + formula.offset
+
+
+def test_search_in_linear_memory_agrees_with_tables_on_a_long_torus():
+    formula = torus(4, 32, max_weight=100, seed=1)
+    linear = solved(dc, formula, memory=0)
+    assert linear.settled
+    assert linear.cost == solved(dp, formula).cost
+
+
+@pytest.mark.parametrize("method", [dp, dc, smooth_dc])
+def test_memory_stays_under_the_cap(method):
+    formula, cap = random_ksat(25, 900, length=2, max_weight=50), 2**20
+    unlimited = solved(dp, formula)
+    solved(method, dense_formula(1), memory=0)
+    tracemalloc.start()
+    capped = solved(method, formula, memory=cap)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert capped.cost == capped.lower_bound == unlimited.cost
+    assert peak < 2 * cap
+
+
+def test_a_wide_formula_is_refused_or_left_alone():
+    formula = random_ksat(600, 6000)
+    for method in (dp, dc, smooth_dc):
+        with pytest.raises(UsageError, match="width"):
+            solved(method, formula)
+    assert len(list(prove_if_narrow(search_of(formula)))) < 10
+
+
+@given(formulas(max_variables=10, max_clauses=40, max_length=7), st.sampled_from([0, 2**20]))
+def test_the_bound_never_passes_the_optimum(raw, memory):
+    assert solved(lower_bound, raw, memory=memory).lower_bound <= brute_force(raw)
+
+
+def test_the_bound_holds_where_the_cut_loses_something():
+    rows = all_assignments(16)
+    for seed in range(12):
+        formula = dense_formula(seed)
+        assert 0 < solved(lower_bound, formula, memory=0).lower_bound <= formula.costs(rows).min()
+
+
+@pytest.mark.parametrize("slice_literals", [10**6, 3000])
+def test_the_bound_is_near_the_optimum_of_a_torus(slice_literals, monkeypatch):
+    monkeypatch.setattr("classical.width.bounds._SLICE_LITERALS", slice_literals)
+    formula = torus(7, 100, max_weight=9)
+    optimum = solved(dp, formula).cost
+    assert 0.95 * optimum <= solved(lower_bound, formula, memory=2**22).lower_bound <= optimum
+
+
+def test_the_bound_refutes_narrow_hard_clauses():
+    cycle = [(HARD, [sign * v, sign * (v % 7 + 1)]) for v in range(1, 8) for sign in (1, -1)]
+    assert solved(lower_bound, Formula.of([*cycle, (3, [1])])).lower_bound == INFEASIBLE
+
+
+@given(formulas(max_length=3))
+def test_every_cost_is_on_the_lattice(raw):
+    formula = normalise(raw)
+    grain, residue = Lattice.of(formula)
+    assert all(
+        (cost - formula.offset - residue) % grain == 0 for cost in all_costs(formula) if cost < INFEASIBLE
+    )
+
+
+def test_cuts_of_a_torus_have_one_parity():
+    assert Lattice.of(normalise(torus(4, 6))).grain == 2
