@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,7 @@ from service.attempt import Attempt, Shutdown, record_end
 from service.logs import about_job, log
 from service.settings import Settings
 from service.store.database import Unavailable
-from service.store.jobs import Claim, LeaseLost, Store
+from service.store.jobs import Claim, Lease, LeaseLost, Store
 from service.workers.local import LocalWorker
 from service.workers.protocol import TICK_SECONDS, Worker
 
@@ -107,16 +108,19 @@ class Dispatcher:
             self._running.discard(job.id)
 
     def _keep_house(self) -> None:
-        outage = False
+        outage, calm_from = False, 0.0
         while not self.shutdown.draining.is_set():
             try:
                 self._follow_cluster()
-                self._recover_jobs()
-                if self._settings.retention and (expired := self._store.expire(self._settings.retention)):
-                    log.info("deleted %d jobs past their retention", expired)
+                lapsed = self._store.lapsed(except_jobs=self._running)
                 if outage:
                     log.info("the database is back")
-                outage = False
+                    # No server could renew its leases meanwhile, so each gets a chance to.
+                    outage, calm_from = False, time.monotonic() + self._settings.lease
+                if time.monotonic() >= calm_from:
+                    self._recover(lapsed)
+                if self._settings.retention and (expired := self._store.expire(self._settings.retention)):
+                    log.info("deleted %d jobs past their retention", expired)
             except Unavailable as error:
                 if not outage:
                     log.warning("%s", error)
@@ -133,9 +137,8 @@ class Dispatcher:
             for rank in range(len(self._remote.threads), self._capacity.threads):
                 self._add(self._remote, RemoteWorker(self._capacity, rank))
 
-    def _recover_jobs(self) -> None:
-        # Our own jobs are alive, even if an outage of the store kept their leases from being renewed.
-        for lease in self._store.lapsed(except_jobs=self._running):
+    def _recover(self, lapsed: list[Lease]) -> None:
+        for lease in lapsed:
             with about_job(lease.job_id), suppress(LeaseLost):
                 reason = "its server stopped renewing the lease"
                 record_end(

@@ -48,7 +48,7 @@ class Intake:
         # Last in, first out: a second process starts only once two uploads overlap.
         self._readers: queue.LifoQueue[LocalWorker] = queue.LifoQueue()
         for _ in range(_READERS):
-            self._readers.put(reader := LocalWorker())
+            self._readers.put(reader := LocalWorker("reader"))
         reader.ready(0)
 
     def close(self) -> None:

@@ -9,7 +9,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from multiprocessing.reduction import send_handle
 from signal import SIGKILL, strsignal
-from typing import IO
+from typing import IO, Literal
 
 import psutil
 
@@ -21,11 +21,11 @@ _RESTART_SECONDS = 1.0
 
 
 class _Process:
-    def __init__(self) -> None:
+    def __init__(self, role: str) -> None:
         ours, theirs = socket.socketpair()
         with ours, theirs:
             self._child = psutil.Popen(
-                [sys.executable, "-P", "-m", "service.workers.process", str(theirs.fileno())],
+                [sys.executable, "-P", "-m", "service.workers.process", str(theirs.fileno()), role],
                 pass_fds=[theirs.fileno()],
                 stdin=subprocess.DEVNULL,
                 # A group of its own keeps Ctrl-C away, and lets its children be stopped with it.
@@ -54,7 +54,9 @@ class _Process:
 
 
 class LocalWorker:
-    def __init__(self) -> None:
+    def __init__(self, role: Literal["solver", "reader"] = "solver") -> None:
+        """The role says what the process loads in advance."""
+        self._role = role
         self._process: _Process | None = None
         self._is_free = False
         self._max_bytes = 2 * _MOST_IDLE_BYTES
@@ -67,7 +69,7 @@ class LocalWorker:
                 time.sleep(timeout)
                 return False
             self._next_start = time.monotonic() + _RESTART_SECONDS
-            self._process = _Process()
+            self._process = _Process(self._role)
         try:
             # A free worker says nothing, so anything to read is its death.
             if self._process.connection.poll(0 if self._is_free else timeout):

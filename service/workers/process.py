@@ -1,5 +1,6 @@
 """The inside of a worker process: one task after another, for as long as its server lives."""
 
+import importlib
 import logging
 import os
 import queue
@@ -71,14 +72,14 @@ class _Channel:
         ticker.join()
 
 
-def main(descriptor: int) -> None:
+def main(descriptor: int, role: str) -> None:
     # A service manager signals every process at once, and the drain is the server's to lead.
     signal.signal(signal.SIGTERM, lambda *_: None)
-    os.nice(5)
     connection = Connection(descriptor)
     tasks: queue.SimpleQueue[tuple[Task, IO[bytes], _Channel]] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(connection, tasks), daemon=True).start()
-    _warm_up()
+    _warm_up(role)
+    os.nice(5)
     reusable = True
     while reusable:
         threads = set(threading.enumerate())
@@ -92,11 +93,14 @@ def main(descriptor: int) -> None:
     os._exit(0)
 
 
-def _warm_up() -> None:
-    """Import the solver and load the reader's kernels before any job's clock runs."""
+def _warm_up(role: str) -> None:
+    """Pay for the imports and the first kernels before any job's clock runs."""
     log_to_stderr()
     log.setLevel(logging.WARNING)
-    sepsat.solve(b"h 1 2 0\n1 -1 0\n2 -2 0\n", workers=1)
+    problem = sepsat.read(b"h 1 2 0\n1 -1 0\n2 -2 0\n")
+    if role == "solver":
+        importlib.import_module("dwave.samplers")
+        sepsat.solve(problem, workers=1)
 
 
 def _listen(connection: Connection, tasks: queue.SimpleQueue[tuple[Task, IO[bytes], _Channel]]) -> None:
@@ -174,4 +178,4 @@ def _settled(threads: set[threading.Thread]) -> bool:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]))
+    main(int(sys.argv[1]), sys.argv[2])

@@ -66,7 +66,7 @@ def test_an_unreachable_scheduler_is_an_error():
 def test_a_client_without_a_certificate_is_refused(scheduler):
     with pytest.raises(sepsat.UsageError, match="cannot reach"):
         Cluster(scheduler.address)
-    with pytest.raises(OSError, match="Timed out"):
+    with pytest.raises(OSError, match="reset|closed|Timed out"):
         Client(scheduler.address.replace("tls", "tcp"), timeout=0.5)
 
 

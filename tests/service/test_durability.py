@@ -110,7 +110,7 @@ def test_two_servers_share_a_database_and_outlast_its_crash(tmp_path, postgresql
         finally:
             postgresql.start()
         job = front.finished(job_id)
-        assert job["state"] == "done"
+        assert (job["state"], job["attempts"]) == ("done", 1)
         assert is_verified(ENDLESS, job["result"])
         wait_for(lambda: back.log.count(f"job={job_id} done") == 1)
 

@@ -95,7 +95,8 @@ def test_a_batch_outlasts_a_full_queue_a_restart_and_an_interruption(server, tmp
 def test_a_failed_job_is_tried_again_once_for_each_run(server, tmp_path):
     (tmp_path / "unfit").write_bytes(b"1 1 2 3 0\n1 -1 -2 -3 0\n")
     for runs in (1, 2):
-        status, output, _ = submit(server.url, tmp_path, "unfit", "--method", "local-2sat")
+        status, output, errors = submit(server.url, tmp_path, "unfit", "--method", "local-2sat")
+        assert "internal error" not in errors
         assert (status, output.split()[-2:], names(server).count("unfit")) == (1, ["unfit", "failed"], runs)
 
 
