@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from classical.lanes import LANES, add_where, at_most, broadcast, count_lanes, negation_at_most
+from classical.lanes import LANES, add_where, at_most, broadcast, negation_at_most
 from formula.clauses import Clauses, Formula, Occurrences
 from formula.compiled import Assignment, Indices, Integers, RandomState, Reals, lean_kernel, random_state
 from formula.gadgets import soften
@@ -23,9 +23,8 @@ _THRESHOLDS = 4096
 _TEMPERATURES = 120
 _WORK_PER_STEP = 8_000_000
 _PENALTY_RESOLUTION = 8
-# The useful temperatures lie between these shares of uphill flips among all attempts.
-_HOT_RATE, _COLD_RATE = 0.12, 0.0008
-_PILOT_TEMPERATURES = 40
+# Where formulas melt and freeze, relative to their typical flip cost.
+_HOT, _COLD = 0.28, 0.05
 
 
 class _Terms(NamedTuple):
@@ -53,63 +52,53 @@ class Annealer:
         self.work = sweep_work(formula)
         self._rng = rng
         self._random = random_state(rng)
-        self._terms, self._widest = _terms_of(_penalised(formula))
-        self._range: tuple[float, float] | None = None
+        whole = _in_small_integers(formula)
+        self._flip_cost = typical_flip_cost(whole)
+        penalised = soften(whole, known_cost=2 * int(whole.clauses.weights.max(initial=0)))
+        self._terms, self._widest = _terms_of(penalised)
 
     def anneal(self, sweeps: int, starts: Assignment | None = None, heat: float = 1.0) -> Annealed:
         """Cool random assignments, or reheated `starts`. `heat` runs from 0 (frozen) to 1 (molten)."""
-        if self._range is None:
-            self._range = yield from self._calibrate()
-        hot, cold = self._range
-        words = self._random_words() if starts is None else _pack(starts)
+        rng, terms = self._rng, self._terms
+        words = rng.integers(0, 2**LANES, len(terms.biases), np.uint32) if starts is None else _pack(starts)
+        hot, cold = _HOT * self._flip_cost, _COLD * self._flip_cost
         steps = min(sweeps, _TEMPERATURES)
         temperatures = np.geomspace(cold * (hot / cold) ** heat, cold, steps)
         schedule = np.repeat(temperatures, np.diff(np.arange(steps + 1) * sweeps // steps))
         schedule = np.concatenate([schedule, np.geomspace(cold, cold / 8, 2 + sweeps // 50), np.zeros(3)])
         per_step = max(1, _WORK_PER_STEP // self.work)
+        thresholds = np.empty(_THRESHOLDS + LANES, terms.biases.dtype)
         for start in range(0, len(schedule), per_step):
-            self._sweep(words, schedule[start : start + per_step])
+            variates = rng.standard_exponential(len(thresholds))
+            step = schedule[start : start + per_step]
+            _sweeps(terms, words, step, variates, self._widest, thresholds, self._random)
             yield
         return _unpack(words)
 
-    def _calibrate(self) -> Generator[None, None, tuple[float, float]]:
-        """Find where this formula melts and freezes, from the flip rates of one quick anneal."""
-        words = self._random_words()
-        temperatures = np.geomspace(self._widest + 1, max(0.05, 1e-5 * self._widest), _PILOT_TEMPERATURES)
-        repeats = int(np.clip(100_000 // self.work, 1, 20))
-        rates = []
-        for temperature in temperatures:
-            self._sweep(words, np.full(repeats, temperature))
-            rates.append(self._sweep(words, np.full(repeats, temperature)) / (repeats * LANES * len(words)))
-            yield
-            if rates[-1] < _COLD_RATE / 2:
-                break
-        rising = np.log(np.maximum.accumulate(rates[::-1]) + 1e-9)
-        hot, cold = np.exp(
-            np.interp(np.log([_HOT_RATE, _COLD_RATE]), rising, np.log(temperatures[: len(rates)][::-1]))
-        )
-        return float(hot), float(cold)
 
-    def _random_words(self) -> Words:
-        return self._rng.integers(0, 2**LANES, len(self._terms.biases), np.uint32)
+def typical_flip_cost(formula: Formula) -> float:
+    """About what one flip costs in a good assignment: the scale of useful temperatures.
 
-    def _sweep(self, words: Words, temperatures: Reals) -> int:
-        thresholds = np.zeros(_THRESHOLDS + 2 * LANES, self._terms.biases.dtype)
-        variates = self._rng.standard_exponential(_THRESHOLDS + LANES)
-        return _sweeps(self._terms, words, temperatures, variates, self._widest, thresholds, self._random)
+    It is the root of the summed squares of a variable's soft weights, each by the chance that its
+    clause depends on that variable.
+    """
+    weights = np.maximum(formula.clauses.weights, 0).astype(float)
+    squares = weights**2 * np.exp2(np.minimum(0, 2 - formula.lengths))
+    sums = np.bincount(formula.clauses.literals >> 1, np.repeat(squares, formula.lengths))
+    return float(np.sqrt(sums[sums > 0]).mean()) if sums.any() else 1.0
 
 
-def _penalised(formula: Formula) -> Formula:
-    """All clauses soft, with small weights."""
+def _in_small_integers(formula: Formula) -> Formula:
+    """Weights so small that the sum over any one variable's clauses and penalties fits in 31 bits."""
     soft = formula.clauses.weights[~formula.hard]
     if not len(soft):
-        return formula.reweighted(np.ones(formula.num_clauses, np.int64))
+        return formula
     factor = 1 / float(np.gcd.reduce(soft))
     if formula.hard.any() and soft.mean() * factor < _PENALTY_RESOLUTION:
-        # A penalty is one more than the weight that it guards, and the closer the two, the lower the barriers.
+        # A penalty is one more than the weight that it guards; the closer they are, the lower the barriers.
         factor *= _PENALTY_RESOLUTION
-    formula = formula.scaled(min(factor, 2**20 / float(soft.max())))
-    return soften(formula, known_cost=2 * int(formula.clauses.weights.max()))
+    most_occurrences = int(np.diff(formula.occurrences.starts[::2]).max())
+    return formula.scaled(min(factor, 2**28 / most_occurrences / float(soft.max())))
 
 
 def _terms_of(formula: Formula) -> tuple[_Terms, int]:
@@ -128,8 +117,6 @@ def _terms_of(formula: Formula) -> tuple[_Terms, int]:
         coefficients=np.empty(products, np.int64),
     )
     widest = _collect(formula.clauses, formula.occurrences, np.full(count, -1, np.int32), terms)
-    if widest >= 2**31:
-        return _terms_of(formula.scaled(2**30 / widest))
     narrow = np.min_scalar_type(-widest - 1)
     biases, couplings, coefficients = (
         part.astype(narrow) for part in (terms.biases, terms.couplings, terms.coefficients)
@@ -190,13 +177,13 @@ def _sweeps(
     widest: int,
     thresholds: NDArray[np.signedinteger],
     random: RandomState,
-) -> int:
-    """One Metropolis sweep per temperature. Returns the number of uphill flips.
+) -> None:
+    """One Metropolis sweep per temperature.
 
     A flip is taken if it costs no more than a threshold, read from a random place in a table of
-    exponential variates. Zeros follow that table. Unsigned indices spare numba's check for negative ones.
+    exponential variates. Unsigned indices spare numba's check for negative ones.
     """
-    uphill, state, tabled = 0, random[0], -1.0
+    state, tabled = random[0], -1.0
     for temperature in temperatures:
         if temperature != tabled:
             tabled = temperature
@@ -223,9 +210,4 @@ def _sweeps(
                 negation_at_most(cost, thresholds, place) & old
             )
             words[variable] = old ^ flips
-            free = (at_most(cost, thresholds, len(variates)) & ~old) | (
-                negation_at_most(cost, thresholds, len(variates)) & old
-            )
-            uphill += count_lanes(flips & ~free)
     random[0] = state
-    return uphill

@@ -77,10 +77,3 @@ at_most = intrinsic(_comparison(negate=False))
 """The lanes i in which `vector[i] <= table[start + i]`."""
 negation_at_most = intrinsic(_comparison(negate=True))
 """The lanes i in which `-vector[i] <= table[start + i]`."""
-
-
-@intrinsic
-def count_lanes(_: Any, mask: Any) -> Emitter:
-    return types.uint32(types.uint32), lambda context, builder, signature, arguments: builder.ctpop(
-        *arguments
-    )

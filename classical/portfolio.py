@@ -1,40 +1,77 @@
-"""The techniques that `auto` and `exact` draw on, and their shares of the time before any has earned more."""
+"""The techniques that `auto` and `exact` draw on, and their base shares of the time.
+
+`zeal` multiplies the provers' shares: it is what sets `exact` apart.
+"""
 
 from contextlib import closing, suppress
 from functools import partial
 
 import numpy as np
 
+from classical.branching.branch import branch
+from classical.branching.vectors import Progress
 from classical.cores import cores
 from classical.greedy import greedy_assignment
 from classical.population import Population
+from classical.ps_width import prove_if_ordered
 from classical.replicas import anneal, reheat
 from classical.sat import first_feasible
-from classical.schedule import Entry, Schedule
+from classical.schedule import Account, Entry, Schedule
 from classical.search import Incumbent, Search, Steps
 from classical.weighting import local_search
+from classical.width.bounds import lower_bound
+from classical.width.methods import prove_if_narrow
 from classical.windows import narrow_windows
 from formula.clauses import Formula
 from formula.compiled import Assignment
 from formula.deadline import Deadline, Expired
 
+# Branch and bound is out of its depth above this size, and overestimates its remaining work this much.
+_MOST_BRANCHING_VARIABLES = 1000
+_BRANCHING_PESSIMISM = 30
+_BRANCHING_TRIAL_SECONDS = 0.4
 
-def start(search: Search) -> Steps:
+
+def starter() -> Entry:
     """GreedySearch, and from there a SAT solver if it broke a hard clause."""
-    return first_feasible(search, greedy_assignment(search.formula, search.rng))
+
+    def start(search: Search) -> Steps:
+        if search.incumbent.best is None and not search.over:
+            yield from first_feasible(search, greedy_assignment(search.formula, search.rng))
+
+    return Entry(start, base=10)
+
+
+def quick_provers(zeal: float) -> list[Entry]:
+    """Those that settle an easy formula at once. The first two withdraw where the width is hopeless."""
+    return [
+        Entry(prove_if_ordered, base=4 * zeal),
+        Entry(prove_if_narrow, base=2 * zeal),
+        Entry(cores, base=lambda account: zeal * (0.6 + 14 * min(1, 2 * account.closing)), needs_answer=True),
+    ]
+
+
+def slow_provers(formula: Formula, zeal: float) -> list[Entry]:
+    progress = Progress()
+
+    def branching_share(account: Account) -> float:
+        if account.seconds < _BRANCHING_PESSIMISM * progress.explored * account.search.deadline.remaining:
+            return 10 * zeal
+        return zeal * (2 if account.seconds < _BRANCHING_TRIAL_SECONDS else 0.2)
+
+    entries = [Entry(lower_bound, base=1.5, needs_answer=True)]
+    if formula.num_variables <= _MOST_BRANCHING_VARIABLES:
+        entries.append(Entry(partial(branch, progress=progress), branching_share, needs_answer=True))
+    return entries
 
 
 def improvers(population: Population) -> list[Entry]:
     return [
-        Entry(partial(anneal, population=population), base=3),
+        Entry(partial(anneal, population=population), base=5),
         Entry(partial(local_search, population=population), base=2),
-        Entry(partial(reheat, population=population), needs_answer=True),
-        Entry(narrow_windows, needs_answer=True),
+        Entry(partial(reheat, population=population), base=1.5, needs_answer=True),
+        Entry(narrow_windows, base=0.5, needs_answer=True),
     ]
-
-
-def provers() -> list[Entry]:
-    return [Entry(cores, proof_share=12, needs_answer=True)]
 
 
 def improve(
@@ -45,6 +82,6 @@ def improve(
     if first is not None:
         search.incumbent.offer(first, "start")
     with closing(Schedule(search)) as schedule, suppress(Expired):
-        schedule.add([Entry(start, base=10), *improvers(Population(formula, search.rng))])
+        schedule.add([starter(), *improvers(Population(formula, search.rng))])
         schedule.run()
     return None if search.incumbent.best is None else search.incumbent.assignment()

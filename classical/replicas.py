@@ -8,10 +8,10 @@ from classical.annealing import Annealed, Annealer, sweep_work
 from classical.population import Population
 from classical.search import Search, Steps
 
-_FIRST_WORK = 10_000_000
-_FEWEST_SWEEPS = 16
-_MOST_WORK_PER_LITERAL = 40
-_HORIZON_SHARE = 0.4
+_FEWEST_SWEEPS, _FIRST_SWEEPS = 16, 300
+# Long clauses cost a sweep the square of their length.
+_WORK_ANYWAY, _MOST_WORK_PER_LITERAL = 10_000_000, 40
+_FIRST_HORIZON_SHARE, _HORIZON_SHARE = 0.02, 0.45
 _REHEAT = (0.35, 0.75)
 
 
@@ -34,10 +34,13 @@ def _turns(
     search: Search, population: Population, cool: Callable[[Annealer, int], Annealed], growth: float
 ) -> Steps:
     formula = search.formula
-    if sweep_work(formula) > _FIRST_WORK + _MOST_WORK_PER_LITERAL * len(formula.clauses.literals):
+    if sweep_work(formula) > _WORK_ANYWAY + _MOST_WORK_PER_LITERAL * len(formula.clauses.literals):
         return
     annealer = Annealer(formula, search.rng)
-    sweeps = max(_FEWEST_SWEEPS, _FIRST_WORK // annealer.work)
+    # Fusion takes as long as a thousand sweeps, so far shorter anneals would save nothing.
+    sweeps = int(
+        max(_FEWEST_SWEEPS, min(_FIRST_SWEEPS, _FIRST_HORIZON_SHARE * search.horizon * 1e9 / annealer.work))
+    )
     while True:
         started = search.deadline.elapsed
         replicas = yield from cool(annealer, sweeps)

@@ -11,6 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from classical.annealing import typical_flip_cost
 from classical.conquer import Conquest
 from classical.search import Search, Steps
 from classical.sweep import Layout, sweep
@@ -24,7 +25,7 @@ TreeListener = Callable[[Node, int], object]
 
 _CYCLE_GROWTH = 6
 _HOTTEST = 0.22
-"""The noise at the start of a cycle, relative to the root of a variable's summed squared weights."""
+"""The noise at the start of a cycle, relative to the typical cost of a flip."""
 _MEAN_WEIGHT = 1024
 # A remote solver has to embed each new leaf, so it cycles through few trees and keeps them.
 _TREES, _REMOTE_TREES = 8, 3
@@ -94,7 +95,6 @@ def _perturbed(formula: Formula, heat: float, rng: np.random.Generator) -> Formu
     soft = ~formula.hard
     fine = formula.scaled(_MEAN_WEIGHT * np.count_nonzero(soft) / formula.soft_weight)
     variables = formula.used_variables
-    squares = np.square(fine.clauses.weights[soft], dtype=float) @ formula.lengths[soft]
-    noise = rng.logistic(scale=heat * math.sqrt(squares / len(variables)), size=len(variables))
+    noise = rng.logistic(scale=heat * typical_flip_cost(fine), size=len(variables))
     units = Clauses.of_rows((2 * variables + (noise < 0))[:, np.newaxis], np.abs(noise).astype(np.int64))
     return Formula(formula.num_variables, Clauses.joined(fine.clauses, units))

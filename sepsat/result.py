@@ -32,6 +32,7 @@ class TreeShape(BaseModel):
     depth: int = 0
     largest_leaf: int = Field(0, description="The most variables that a leaf's QUBO can have.")
     separator_variables: int = 0
+    separator_width: int = Field(0, description="The most variables in one separator.")
     qubits: int = Field(0, description="The budget that the tree was sized to.")
     outline: list[OutlineNode] = Field([], exclude=True, repr=False)
     """The upper levels in preorder, for drawing."""

@@ -2,8 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,11 +12,11 @@ from classical import portfolio
 from classical.population import Population
 from classical.reductions import Reduction, reduce
 from classical.rounds import Rounds
-from classical.sampling import Sampling
+from classical.sampling import sample_leaves
 from classical.sat import first_feasible
 from classical.schedule import Entry, Schedule
-from classical.search import DEFAULT_MEMORY, Incumbent, Search, Steps
-from decompose.leaves import LeafSolver, SamplerSpent
+from classical.search import DEFAULT_MEMORY, Incumbent, Search, Steps, Technique
+from decompose.leaves import SamplerSpent
 from formula.clauses import Formula
 from formula.deadline import Deadline
 from formula.substitution import normalise
@@ -25,12 +24,15 @@ from qpu.samplers import SamplerRequest, open_leaf_solver
 from qpu.usage import Usage
 from sepsat.crew import Crew
 from sepsat.ledger import Ledger
-from sepsat.methods import method_named
+from sepsat.methods import run_method
 from sepsat.options import Options
 
+_QUICK_PROOF_SECONDS = 0.15
 # The sampler waits this long, or this share of the time limit, for a proof that would make it needless.
-_OPENING_SECONDS, _OPENING_SHARE = 1.0, 0.2
+_OPENING_SECONDS, _OPENING_SHARE = 1.0, 0.15
+_SAMPLER_SHARE = 0.8
 _SIDE_THREAD_CPU_SHARE = 0.15
+_EXACT_ZEAL = 6
 
 
 @dataclass(frozen=True)
@@ -58,11 +60,14 @@ class Run:
     def start(self) -> None:
         formula = normalise(self.formula)
         if self.options.method:
-            self._method(self._search(Reduction.identity(formula)), self.options.method)
+            run_method(self.options.method, self._search(Reduction.identity(formula)))
         elif self.options.strategy == "pure":
-            self._pure(self._search(Reduction.identity(formula)))
+            search = self._search(Reduction.identity(formula))
+            search.run(first_feasible(search))
+            if not search.over:
+                search.run(self._sample(search, None))
         else:
-            self._auto(self._search(reduce(formula, self.deadline)))
+            self._portfolio(self._search(reduce(formula, self.deadline)))
         self.deadline.stop()
 
     def _search(self, reduction: Reduction) -> Search:
@@ -79,79 +84,63 @@ class Run:
         repeatable = self.options.rounds is not None
         return Search(incumbent, self.deadline, np.random.default_rng(self.seed), memory, repeatable)
 
-    def _method(self, search: Search, name: str) -> None:
-        search.run(method_named(name)(search))
-
-    def _pure(self, search: Search) -> None:
-        search.run(first_feasible(search))
-        if not search.over:
-            with self._leaf_solver(search) as solver:
-                search.run(Rounds(search, solver, self.ledger.record_tree).run(self.options.rounds))
-
-    def _auto(self, search: Search) -> None:
-        population = Population(search.formula, search.rng)
+    def _portfolio(self, search: Search) -> None:
+        """`auto` and `exact`. An easy formula is proven before anything else is even set up."""
+        exact, rounds = self.options.strategy == "exact", self.options.rounds
+        zeal = _EXACT_ZEAL if exact else 1
         with closing(Schedule(search)) as schedule:
-            schedule.add(
-                [Entry(portfolio.start, base=10), *portfolio.provers(), *portfolio.improvers(population)]
-            )
-            for _ in range(1, self.workers):
-                self.crew.start(partial(self._improve, search.fork(), population))
-            if self.scheduler is not None:
-                self.crew.start(partial(self._spread, search.fork(), self.scheduler))
-            if self.options.rounds is not None:
-                self._play_rounds(search, schedule, population, self.options.rounds)
+            schedule.add([portfolio.starter(), *portfolio.quick_provers(zeal)])
+            schedule.run(_QUICK_PROOF_SECONDS)
+            if search.over:
                 return
+            population = Population(search.formula, search.rng)
+            self._start_workers(search, schedule, population, zeal)
             schedule.run(min(_OPENING_SECONDS, _OPENING_SHARE * self.deadline.seconds))
-            sampling = partial(self._sample_leaves, population=population)
-            if self.sampler_is_built_in:
-                schedule.add([Entry(sampling, needs_answer=True)])
-            else:
-                self.crew.start(partial(self._beside, search, sampling(search.fork())))
-            schedule.run()
+            if not exact and not search.over:
+                sampling = partial(self._sample, population=population)
+                if self.sampler_is_built_in or search.repeatable:
+                    schedule.add([Entry(sampling, _SAMPLER_SHARE, needs_answer=True)])
+                else:
+                    self.crew.start(partial(_beside, search.fork(), sampling))
+            schedule.run(rounds=rounds)
 
-    def _play_rounds(self, search: Search, schedule: Schedule, population: Population, rounds: int) -> None:
-        with ExitStack() as stack:
-            sampling = None
-            for _ in range(rounds):
-                schedule.play_round()
-                if search.over:
-                    return
-                if search.incumbent.best is not None:
-                    if sampling is None:
-                        solver = stack.enter_context(self._leaf_solver(search))
-                        sampling = Sampling(search, population, solver, self.ledger.record_tree)
-                    search.run(sampling.turn())
+    def _start_workers(self, search: Search, own: Schedule, population: Population, zeal: float) -> None:
+        """Every worker improves. The first has the quick provers already, and the last takes the slow."""
+        shares = [portfolio.improvers(population) for _ in range(self.workers)]
+        shares[-1] += portfolio.slow_provers(search.formula, zeal)
+        own.add(shares[0])
+        for entries in shares[1:]:
+            self.crew.start(partial(_follow, search.fork(), entries))
+        if self.scheduler is not None:
+            from sepsat.cluster import spread
 
-    def _improve(self, search: Search, population: Population) -> None:
-        with closing(Schedule(search)) as schedule:
-            schedule.add([Entry(portfolio.start, base=10), *portfolio.improvers(population)])
-            schedule.run()
+            remote = search.fork()
+            self.crew.start(partial(remote.run, spread(remote, self.scheduler)))
 
-    def _spread(self, search: Search, scheduler: str) -> None:
-        from sepsat.cluster import spread
-
-        search.run(spread(search, scheduler))
-
-    def _sample_leaves(self, search: Search, population: Population) -> Steps:
-        with self._leaf_solver(search) as solver:
-            sampling = Sampling(search, population, solver, self.ledger.record_tree)
-            while True:
-                yield from sampling.turn()
-
-    def _beside(self, search: Search, steps: Steps) -> None:
-        """Run a sampler that may wait or hang in a thread of its own. Waiting is free; computing is rationed."""
-        while search.incumbent.best is None and not search.over:
-            self.deadline.sleep(0.02)
-        with closing(steps):
-            used = time.thread_time()
-            while not search.over and next(steps, StopIteration) is None:
-                self.deadline.sleep((time.thread_time() - used) / _SIDE_THREAD_CPU_SHARE)
-                used = time.thread_time()
-
-    @contextmanager
-    def _leaf_solver(self, search: Search) -> Iterator[LeafSolver]:
+    def _sample(self, search: Search, population: Population | None) -> Steps:
+        """The sampler's work: beside a population, or all by itself."""
         with open_leaf_solver(self.request, self.usage, search.rng.spawn(1)[0], self.deadline) as solver:
             try:
-                yield solver
+                if population is None:
+                    yield from Rounds(search, solver, self.ledger.record_tree).run(self.options.rounds)
+                else:
+                    yield from sample_leaves(search, population, solver, self.ledger.record_tree)
             except SamplerSpent as spent:
                 self.ledger.warn(str(spent))
+
+
+def _follow(search: Search, entries: list[Entry]) -> None:
+    with closing(Schedule(search)) as schedule:
+        schedule.add(entries)
+        schedule.run()
+
+
+def _beside(search: Search, technique: Technique) -> None:
+    """Run a sampler that may wait or hang in a thread of its own. Waiting is free; computing is rationed."""
+    while search.incumbent.best is None and not search.over:
+        search.deadline.sleep(0.02)
+    with closing(technique(search)) as steps:
+        used = time.thread_time()
+        while not search.over and next(steps, StopIteration) is None:
+            search.deadline.sleep(min(0.5, (time.thread_time() - used) / _SIDE_THREAD_CPU_SHARE))
+            used = time.thread_time()

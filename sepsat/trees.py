@@ -5,17 +5,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from classical.sweep import Layout
+from decompose.leaves import Leaf
+from decompose.separator_width import TreeWidths, compare_builders
 from decompose.tree import Node, TreeBuilder
 from formula.clauses import Formula
 from formula.deadline import Deadline
 from formula.substitution import normalise
-from qpu.samplers import OFFLINE_BUDGET
+from qpu.samplers import OFFLINE_BUDGET, SamplerRequest, open_qpu
+from qpu.usage import Usage
 from sepsat.inputs import read
 from sepsat.options import Options
 from sepsat.result import OutlineNode, TreeShape
 
 if TYPE_CHECKING:
     import networkx
+
+    from qpu.remote import Estimate
 
 _OUTLINE_NODES = 600
 
@@ -25,6 +31,12 @@ class Tree:
     formula: Formula
     root: Node
     shape: TreeShape
+    estimate: "Estimate | None" = None
+    """With `sampler="qpu"`, what one round would take."""
+
+    def builders(self) -> list[TreeWidths]:
+        """Separator trees down to single vertices, one from each builder, the cheapest first."""
+        return compare_builders(self.formula, np.random.default_rng(0), Deadline())
 
     def to_networkx(self) -> "networkx.DiGraph":
         """Nodes count from 0 at the root. Each has `variables` (from 1), `is_leaf` and `qubits`."""
@@ -44,9 +56,19 @@ def tree(source: Any, **settings: Any) -> Tree:
     """Cut a problem into leaves of at most `qubits` QUBO variables. `settings` are fields of `Options`."""
     options = Options.checked(**settings)
     problem = read(source, format=options.format)
-    formula, budget = normalise(problem.formula), options.qubits or OFFLINE_BUDGET
-    root = TreeBuilder(formula, budget, Deadline()).tree(np.random.default_rng(options.seed or 0))
-    return Tree(formula, root, shape_of(root, budget))
+    formula, rng = normalise(problem.formula), np.random.default_rng(options.seed or 0)
+    if options.sampler != "qpu":
+        budget = options.qubits or OFFLINE_BUDGET
+        root = TreeBuilder(formula, budget, Deadline()).tree(rng)
+        return Tree(formula, root, shape_of(root, budget))
+    request = SamplerRequest("qpu", options.qubits, options.solver)
+    with open_qpu(request, Usage(name="qpu"), Deadline()) as solver:
+        layout = Layout.build(TreeBuilder(formula, solver.budget, Deadline()), rng)
+        boundary = rng.integers(0, 2, formula.num_variables, np.uint8)
+        batches = (
+            (Leaf.cut(formula, variables, boundary) for variables in batch) for batch in layout.batches
+        )
+        return Tree(formula, layout.tree, shape_of(layout.tree, solver.budget), solver.estimate(batches))
 
 
 def shape_of(root: Node, budget: int) -> TreeShape:
@@ -68,6 +90,7 @@ def shape_of(root: Node, budget: int) -> TreeShape:
         depth=len(level_sizes) - 1,
         largest_leaf=summaries[root].largest_leaf,
         separator_variables=sum(summary.separator for summary in summaries.values()),
+        separator_width=max(summary.separator for summary in summaries.values()),
         qubits=budget,
         outline=[summaries[node] for depth, node in nodes if depth < levels_shown],
     )
