@@ -8,12 +8,14 @@ clause that is down to one literal forces it at once.
 import numpy as np
 
 from classical.search import Search, Steps
-from formula.clauses import HARD, Clauses, Formula, Occurrences
-from formula.compiled import Assignment, Indices, Mask, lean_kernel
+from formula.clauses import Clauses, Formula, Occurrences
+from formula.compiled import Assignment, Indices, Integers, Reals, lean_kernel
 
 _UNSET = 2
 _HARD_SHARE = 0.001
 """What an open hard clause weighs, as a share of the mean soft weight: it can still be forced later."""
+_SHARES = np.append([0, 1], 0.5 ** np.arange(62))
+"""The share of its weight that a clause has a say with, by its number of free literals."""
 
 
 def greedy(search: Search) -> Steps:
@@ -22,18 +24,18 @@ def greedy(search: Search) -> Steps:
 
 
 def greedy_assignment(formula: Formula, rng: np.random.Generator) -> Assignment:
-    """Nothing is ever undone, so the result may break hard clauses."""
+    """For a formula in normal form. Nothing is ever undone, so the result may break hard clauses."""
     return greedy_search(formula, degeneracy_order(formula, rng))
 
 
 def greedy_search(formula: Formula, order: Indices) -> Assignment:
-    num_soft = formula.num_clauses - int(formula.hard.sum())
+    mean_weight = max(1.0, formula.soft_weight / max(1, formula.num_clauses - int(formula.hard.sum())))
     assignment = np.full(formula.num_variables, _UNSET, np.uint8)
     _assign(
         formula.clauses,
         formula.occurrences,
         order,
-        _HARD_SHARE * max(1.0, formula.soft_weight / max(1, num_soft)),
+        np.where(formula.hard, -_HARD_SHARE * mean_weight, formula.clauses.weights),
         formula.lengths.astype(np.int32),
         np.empty(formula.num_variables, np.int32),
         assignment,
@@ -44,80 +46,67 @@ def greedy_search(formula: Formula, order: Indices) -> Assignment:
 def degeneracy_order(formula: Formula, rng: np.random.Generator) -> Indices:
     """Always next, a variable with the fewest clauses that hold a later variable too."""
     count = formula.num_variables
-    starts, literals, _ = formula.clauses
-    degrees = np.diff(formula.occurrences.starts[::2])
-    degrees -= np.bincount(literals[starts[:-1][formula.lengths == 1]] >> 1, minlength=count)
-    entries = np.empty(count + formula.num_clauses, np.int32)
+    degrees = np.diff(formula.occurrences.starts[::2]).astype(np.int32)
+    tallies = np.zeros(formula.num_clauses, np.int64)
+    _tally(formula.clauses, tallies, degrees)
+    tops = np.full(degrees.max(initial=0) + 1, -1, np.int32)
+    entries, below = np.empty((2, count + formula.num_clauses + 1), np.int32)
     entries[:count] = rng.permutation(count)
     order = np.empty(count, np.int32)
-    _peel(
-        formula.clauses,
-        formula.occurrences,
-        degrees.astype(np.int32),
-        formula.lengths.astype(np.int32),
-        np.full(degrees.max(initial=0) + 1, -1, np.int32),
-        entries,
-        np.empty_like(entries),
-        np.zeros(count, np.bool_),
-        order,
-    )
+    _peel(formula.occurrences, degrees, tallies, tops, entries, below, order)
     return order
 
 
 @lean_kernel
-def _peel(
-    clauses: Clauses,
-    occurrences: Occurrences,
-    degrees: Indices,
-    remaining: Indices,
-    tops: Indices,
-    entries: Indices,
-    below: Indices,
-    removed: Mask,
-    order: Indices,
-) -> None:
-    """Each degree has a stack of entries. A variable is pushed anew when its degree falls."""
-    for entry in range(len(order)):
-        below[entry], tops[degrees[entries[entry]]] = tops[degrees[entries[entry]]], entry
-    num_entries, lowest, placed = len(order), 0, 0
-    while placed < len(order):
-        while tops[lowest] < 0:
-            lowest += 1
-        variable, tops[lowest] = entries[tops[lowest]], below[tops[lowest]]
-        if removed[variable]:
-            continue
-        removed[variable], order[placed] = True, variable
-        placed += 1
-        for occurrence in range(occurrences.starts[2 * variable], occurrences.starts[2 * variable + 2]):
-            clause = occurrences.clauses[occurrence]
-            remaining[clause] -= 1
-            if remaining[clause] == 1:
-                position = clauses.starts[clause]
-                while removed[clauses.literals[position] >> 1]:
-                    position += 1
-                last = clauses.literals[position] >> 1
-                degrees[last] -= 1
-                entries[num_entries], below[num_entries] = last, tops[degrees[last]]
-                tops[degrees[last]] = num_entries
-                num_entries += 1
-                if degrees[last] < lowest:
-                    lowest = degrees[last]
+def _tally(clauses: Clauses, tallies: Integers, degrees: Indices) -> None:
+    """A tally's low half counts the clause's variables and its high half sums them, which names the last."""
+    for clause in range(len(tallies)):
+        start, end = clauses.starts[clause], clauses.starts[clause + 1]
+        for position in range(start, end):
+            tallies[clause] += (clauses.literals[position] >> 1 << 32) + 1
+        degrees[clauses.literals[start] >> 1] -= end - start == 1
 
 
 @lean_kernel
-def _preferred(
-    clauses: Clauses, occurrences: Occurrences, free: Indices, hard_weight: float, variable: int
-) -> int:
-    """The literal that satisfies more. `free` is at most 0 for a clause that is already satisfied."""
-    lead = 0.0
-    for occurrence in range(occurrences.starts[2 * variable], occurrences.starts[2 * variable + 2]):
+def _peel(
+    occurrences: Occurrences,
+    degrees: Indices,
+    tallies: Integers,
+    tops: Indices,
+    entries: Indices,
+    below: Indices,
+    order: Indices,
+) -> None:
+    """Each degree has a stack of entries. A variable gets a new entry when its degree falls."""
+    stacked, listed, lowest, placed = 0, len(order), 0, 0
+    while placed < len(order):
+        while stacked < listed:
+            degree = degrees[entries[stacked]] = degrees[entries[stacked]] - (stacked >= len(order))
+            below[stacked], tops[degree] = tops[degree], stacked
+            lowest = degree if degree < lowest else lowest
+            stacked += 1
+        while tops[lowest] < 0:
+            lowest += 1
+        variable, tops[lowest] = entries[tops[lowest]], below[tops[lowest]]
+        if degrees[variable] < 0:
+            continue
+        degrees[variable], order[placed] = -1, variable
+        placed += 1
+        for occurrence in range(occurrences.starts[2 * variable], occurrences.starts[2 * variable + 2]):
+            clause = occurrences.clauses[occurrence]
+            tallies[clause] -= (variable << 32) + 1
+            # Written always and kept sometimes: a branch here would be unpredictable.
+            entries[listed] = tallies[clause] >> 32
+            listed += tallies[clause] & 0xFFFFFFFF == 1
+
+
+@lean_kernel
+def _say(occurrences: Occurrences, weights: Reals, free: Indices, literal: int) -> float:
+    total = 0.0
+    for occurrence in range(occurrences.starts[literal], occurrences.starts[literal + 1]):
         clause = occurrences.clauses[occurrence]
-        if 0 < free[clause] < 60:
-            weight = hard_weight if clauses.weights[clause] == HARD else float(clauses.weights[clause])
-            if free[clause] > 2:
-                weight /= 1 << (free[clause] - 2)
-            lead += weight if occurrence < occurrences.starts[2 * variable + 1] else -weight
-    return 2 * variable + (lead < 0)
+        total += abs(weights[clause]) * _SHARES[free[clause] if free[clause] < len(_SHARES) else 0]
+    return total
 
 
 @lean_kernel
@@ -125,22 +114,23 @@ def _assign(
     clauses: Clauses,
     occurrences: Occurrences,
     order: Indices,
-    hard_weight: float,
+    weights: Reals,
     free: Indices,
     trail: Indices,
     assignment: Assignment,
 ) -> None:
-    done = end = 0
+    """Hard clauses have negative `weights`. A satisfied clause has no `free` literals."""
+    done = end = chosen = 0
     for clause in range(len(free)):
-        if free[clause] == 1 and clauses.weights[clause] == HARD:
+        if (free[clause] == 1) & (weights[clause] < 0):
             end += _force(clauses, clause, trail[end:], assignment)
-    chosen = 0
     while done < len(order):
         if done == end:
             while assignment[order[chosen]] != _UNSET:
                 chosen += 1
-            trail[end] = _preferred(clauses, occurrences, free, hard_weight, order[chosen])
-            assignment[order[chosen]] = 1 - (trail[end] & 1)
+            true = 2 * order[chosen]
+            value = _say(occurrences, weights, free, true) >= _say(occurrences, weights, free, true + 1)
+            trail[end], assignment[order[chosen]] = true + 1 - value, value
             end += 1
         literal = trail[done]
         done += 1
@@ -148,8 +138,8 @@ def _assign(
             free[occurrences.clauses[occurrence]] = 0
         for occurrence in range(occurrences.starts[literal ^ 1], occurrences.starts[(literal ^ 1) + 1]):
             clause = occurrences.clauses[occurrence]
-            free[clause] -= 1
-            if free[clause] == 1 and clauses.weights[clause] == HARD:
+            free[clause] -= free[clause] > 0
+            if (free[clause] == 1) & (weights[clause] < 0):
                 end += _force(clauses, clause, trail[end:], assignment)
 
 

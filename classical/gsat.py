@@ -118,7 +118,7 @@ def _climb(walk: _Walk, flips: int, record: int) -> int:
 
 
 @lean_kernel
-def _flip(walk: _Walk, variable: int) -> int:
+def _flip(walk: _Walk, variable: int | np.int64) -> int:
     """Returns the work done."""
     starts, literals, weights = walk.clauses
     gain = walk.tournament.keys[variable]
@@ -146,7 +146,7 @@ def _flip(walk: _Walk, variable: int) -> int:
 
 
 @lean_kernel
-def _add_gain(walk: _Walk, variable: int, amount: int) -> None:
+def _add_gain(walk: _Walk, variable: int | np.int64, amount: int) -> None:
     walk.tournament.keys[variable] += amount
     walk.tournament.tie_breaks[variable] = random_below(walk.chance, _TIE_BREAKS)
     replay(walk.tournament, variable)

@@ -8,7 +8,7 @@ from collections.abc import Generator
 
 from classical.ps_tables import Tables
 from classical.search import Search, Steps
-from decompose.linear.candidates import candidates, rough_k
+from decompose.linear.candidates import candidates, stretch
 from decompose.linear.cuts import cuts_of
 from formula.clauses import INFEASIBLE, Formula
 from formula.errors import UsageError
@@ -20,7 +20,8 @@ _GLANCE_BYTES = 2**24
 _CELLS_PER_SECOND = 10**8
 _SHORT_CLAUSE = 5
 _SMALL_K = 8
-_FEW_LITERALS, _MOST_LITERALS = 20_000, 1_000_000
+_MOST_STRETCH = 6
+_FEW_LITERALS, _MOST_LITERALS = 10_000, 1_000_000
 _MOST_SECONDS = 30
 
 
@@ -58,7 +59,7 @@ def _may_lie_along_a_line(formula: Formula) -> bool:
     literals = lengths[lengths > 1].sum()
     if literals > _MOST_LITERALS or 2 * lengths[lengths > _SHORT_CLAUSE].sum() <= literals:
         return False
-    return literals <= _FEW_LITERALS or rough_k(formula) <= 8 * formula.longest_clause
+    return literals <= _FEW_LITERALS or stretch(formula) <= _MOST_STRETCH
 
 
 def _solve(search: Search, tables: Tables) -> Steps:
@@ -95,8 +96,8 @@ def _narrowest(search: Search, counting: bool) -> Generator[None, None, Tables]:
             return best
     if best is not None:
         return best
-    need = "more" if least_bytes is None else f"{least_bytes:,} bytes"
+    need = "more" if least_bytes is None else f"{least_bytes:,}"
     raise UsageError(
         f"the formula is too wide for ps-width: the best order found has k = {least_k}, "
-        f"and its tables need {need} where the memory cap is {search.memory:,} bytes"
+        f"the memory cap is {search.memory:,} bytes, and the tables need {need}"
     )

@@ -22,7 +22,7 @@ class Tournament(NamedTuple):
 
 
 @lean_kernel
-def replay(tournament: Tournament, item: int) -> None:
+def replay(tournament: Tournament, item: int | np.int64) -> None:
     """Call this after each change to an item's key or tie-break."""
     node = (len(tournament.keys) + item) >> 1
     while node:

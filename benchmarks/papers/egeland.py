@@ -10,6 +10,7 @@ from decompose.linear.endpoints import breadth_first_order, by_right_ends
 from decompose.linear.heuristics import barycentre_orders, greedy_order, shifted, simple_orders
 from decompose.linear.merging import merge_least_k
 from decompose.linear.order import interval_k
+from decompose.steps import finish
 from formula.clauses import Formula
 from formula.generators.carseq import Plant, encode, read_plant
 from formula.generators.carseq.encodings import Encoding, Part
@@ -36,19 +37,18 @@ def table(folder: Path | None = None) -> str:
 def k_values(formula: Formula) -> np.ndarray:
     """For each heuristic, k after Mk and after Mk and SH."""
     simple = simple_orders(formula)
-    hundred = barycentre_orders(formula, simple, 100)
-    along = barycentre_orders(formula, breadth_first_order(formula).unmerged, 20)
+    hundred = finish(barycentre_orders(formula, simple, 100))
+    along = finish(barycentre_orders(formula, breadth_first_order(formula).unmerged, 20))
     starts = [
         simple,
         greedy_order(formula).unmerged,
         hundred,
-        barycentre_orders(formula, hundred, 900),
+        finish(barycentre_orders(formula, hundred, 900)),
         by_right_ends(formula, along),
     ]
     merged = [merge_least_k(formula, *orders) for orders in starts]
-    return np.array(
-        [[interval_k(formula, each) for each in (order, shifted(formula, order))] for order in merged]
-    )
+    pairs = [(order, finish(shifted(formula, order))) for order in merged]
+    return np.array([[interval_k(formula, order) for order in pair] for pair in pairs])
 
 
 def _cells(values: np.ndarray) -> list[str]:

@@ -4,7 +4,7 @@ A unit clause can spoil an interval order, but beside its variable it at most do
 heuristics and k see only the longer clauses, and the unit clauses are put back afterwards.
 """
 
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +12,11 @@ import numpy as np
 from decompose.linear.endpoints import breadth_first_order, by_right_ends
 from decompose.linear.heuristics import barycentre_orders, greedy_order, shifted
 from decompose.linear.merging import interval_order_for, merge_least_k
-from decompose.linear.order import Order, Orders, arranged, interval_k, ranks_of
+from decompose.linear.order import Order, arranged, interval_k, lacking, ranks_of
 from formula.clauses import Formula
 from formula.compiled import Indices
 
-_ITERATIONS_AT_ONCE = 20
+_FIRST_ITERATIONS = 20
 _MOST_ITERATIONS = 1000
 _BARYCENTRE_WORK = 2 * 10**7
 """Literals visited in all, by the iterations after the first few."""
@@ -39,39 +39,31 @@ def candidates(formula: Formula) -> Iterator[Candidate | None]:
             yield Candidate(heuristic, interval_k(core, order), _with_units(formula, order))
 
 
-def rough_k(formula: Formula) -> int:
-    """The k of a breadth-first order: cheap, and a few clause lengths if the formula lies along a line."""
+def stretch(formula: Formula) -> float:
+    """The variables that clauses lack in a breadth-first order, for each that they hold.
+
+    It is cheap, and at most about 3 if the formula lies along a line.
+    """
     core = _without_units(formula)
-    return interval_k(core, breadth_first_order(core))
+    return float(lacking(core, breadth_first_order(core)).sum() / max(1, len(core.clauses.literals)))
 
 
 def _orders(core: Formula) -> Iterator[tuple[str, Order] | None]:
-    along = breadth_first_order(core).unmerged
-    along = yield from _barycentres(core, along, _ITERATIONS_AT_ONCE)
+    along = yield from barycentre_orders(core, breadth_first_order(core).unmerged, _FIRST_ITERATIONS)
     merged = merge_least_k(core, *by_right_ends(core, along))
-    yield "ends+Mk+SH", shifted(core, merged)
+    yield "ends+Mk+SH", (yield from shifted(core, merged))
     yield "ends+Mk", merged
     numbering = np.arange(core.num_variables, dtype=np.int32)
     if (order := interval_order_for(core, numbering)) is not None:
         yield "CMIO", order
-    yield "GH+Mk+SH", _merged(core, greedy_order(core).unmerged)
     iterations = min(_MOST_ITERATIONS, _BARYCENTRE_WORK // max(1, len(core.clauses.literals)))
-    along = yield from _barycentres(core, along, iterations)
-    yield "left ends+Mk+SH", _merged(core, by_right_ends(core, (along[0][::-1], along[1][::-1])))
-    yield "BH+Mk+SH", _merged(core, along)
-    yield "BH+last", _after_last_variables(core, along[0])
+    variables, clauses = yield from barycentre_orders(core, along, iterations)
+    from_the_left = by_right_ends(core, (variables[::-1], clauses[::-1]))
+    yield "left ends+Mk+SH", (yield from shifted(core, merge_least_k(core, *from_the_left)))
+    yield "BH+Mk+SH", (yield from shifted(core, merge_least_k(core, variables, clauses)))
+    yield "GH+Mk+SH", (yield from shifted(core, merge_least_k(core, *greedy_order(core).unmerged)))
+    yield "BH+last", _after_last_variables(core, variables)
     yield "file+last", _after_last_variables(core, numbering)
-
-
-def _barycentres(core: Formula, orders: Orders, iterations: int) -> Generator[None, None, Orders]:
-    for _ in range(0, iterations, _ITERATIONS_AT_ONCE):
-        orders = barycentre_orders(core, orders, _ITERATIONS_AT_ONCE)
-        yield
-    return orders
-
-
-def _merged(core: Formula, orders: Orders) -> Order:
-    return shifted(core, merge_least_k(core, *orders))
 
 
 def _after_last_variables(core: Formula, variables: Indices) -> Order:

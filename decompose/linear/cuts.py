@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from decompose.linear.order import Order, ranks_of
+from decompose.steps import finish
 from formula.clauses import Formula, Occurrences
 from formula.compiled import Costs, Indices, Integers, lean_kernel, scramble
 
@@ -74,12 +75,8 @@ def cuts_of(formula: Formula, order: Order, budget: int) -> Generator[None, None
 
 def ps_width_of(formula: Formula, order: Order, budget: int) -> int | None:
     """None if it cannot be measured within the budget."""
-    sweeping = cuts_of(formula, order, budget)
-    while True:
-        try:
-            next(sweeping)
-        except StopIteration as end:
-            return None if end.value is None else int(end.value.ps_width)
+    cuts = finish(cuts_of(formula, order, budget))
+    return None if cuts is None else cuts.ps_width
 
 
 def _sweep(formula: Formula, elements: Indices, budget: int) -> Generator[None, None, Sweep | None]:

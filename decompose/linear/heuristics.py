@@ -1,5 +1,7 @@
 """Egeland's heuristics for orders with a small k: greedy (GH), barycentre (BH) and shifting (SH)."""
 
+from collections.abc import Generator
+
 import numpy as np
 
 from decompose.graph import Graph, constraint_graph
@@ -24,7 +26,7 @@ def greedy_order(formula: Formula) -> Order:
     return Order.of(elements, formula.num_variables)
 
 
-def barycentre_orders(formula: Formula, start: Orders, iterations: int) -> Orders:
+def barycentre_orders(formula: Formula, start: Orders, iterations: int) -> Generator[None, None, Orders]:
     """BH: sort the variables by their clauses' mean rank, then the clauses by their variables', and so on."""
     variables, clauses = start
     variable_of, clause_of = incidences(formula)
@@ -37,10 +39,11 @@ def barycentre_orders(formula: Formula, start: Orders, iterations: int) -> Order
         clauses, before = clauses[sorted_by(means[clauses])], clauses
         if np.array_equal(clauses, before):
             break
+        yield
     return variables, clauses
 
 
-def shifted(formula: Formula, order: Order) -> Order:
+def shifted(formula: Formula, order: Order) -> Generator[None, None, Order]:
     """SH: move each clause that lacks more variables before it than after it back by half the difference.
 
     Merging leaves every clause as late as it can stand, and the tables grow with each side's count.
@@ -51,6 +54,7 @@ def shifted(formula: Formula, order: Order) -> Order:
         if not moves.any():
             return order
         order = Order.placing(order.variables, order.clauses, order.places - moves)
+        yield
 
 
 @lean_kernel

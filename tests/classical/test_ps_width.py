@@ -10,6 +10,7 @@ from classical.ps_tables import Tables
 from classical.ps_width import count_by_order, prove_if_ordered, ps_width
 from decompose.linear.cuts import cuts_of
 from decompose.linear.order import Order
+from decompose.steps import finish
 from formula.clauses import HARD, INFEASIBLE, Formula
 from formula.errors import UsageError
 from formula.generators.interval import interval
@@ -17,14 +18,6 @@ from formula.generators.spatial import cover, torus
 from formula.generators.uniform import random_ksat
 from formula.substitution import normalise
 from tests.oracles import all_costs, brute_force, formulas, plain_cost, search_of
-
-
-def outcome(steps):
-    while True:
-        try:
-            next(steps)
-        except StopIteration as end:
-            return end.value
 
 
 def optimum_and_count(formula):
@@ -49,9 +42,9 @@ def test_any_order_gives_the_optimum_and_its_count(raw, random):
     formula = normalise(raw)
     elements = list(range(formula.num_variables + formula.num_clauses))
     random.shuffle(elements)
-    cuts = outcome(cuts_of(formula, Order.of(np.array(elements, np.int32), formula.num_variables), 2**24))
-    assert outcome(Tables(formula, cuts, counting=True).count()) == optimum_and_count(raw)
-    assignment = outcome(Tables(formula, cuts, counting=False).optimum())
+    cuts = finish(cuts_of(formula, Order.of(np.array(elements, np.int32), formula.num_variables), 2**24))
+    assert finish(Tables(formula, cuts, counting=True).count()) == optimum_and_count(raw)
+    assignment = finish(Tables(formula, cuts, counting=False).optimum())
     assert (INFEASIBLE if assignment is None else plain_cost(raw, assignment)) == brute_force(raw)
 
 
@@ -60,24 +53,24 @@ def test_the_method_proves_and_counts(formula):
     search = search_of(formula)
     search.run(ps_width(search))
     assert search.incumbent.cost == search.incumbent.lower_bound == brute_force(formula)
-    assert outcome(count_by_order(search_of(formula))) == optimum_and_count(formula)
+    assert finish(count_by_order(search_of(formula))) == optimum_and_count(formula)
 
 
 def test_no_variables():
     search = search_of(Formula.of([(3, [])]))
-    assert outcome(count_by_order(search)) == (3, 1)
+    assert finish(count_by_order(search)) == (3, 1)
     search.run(ps_width(search))
     assert search.incumbent.settled and search.incumbent.cost == 3
 
 
 def test_weights_that_sum_to_nearly_two_to_the_64():
     formula = Formula.of([(2**63 - 1, [1]), (2**63 - 2, [2]), (1, [1, 2]), (HARD, [-1]), (HARD, [-2])])
-    assert outcome(count_by_order(search_of(formula))) == (2**64 - 2, 1)
+    assert finish(count_by_order(search_of(formula))) == (2**64 - 2, 1)
 
 
 @pytest.mark.parametrize("count", [55, 56, 57, 112, 200])
 def test_counts_carry_between_digits(count):
-    assert outcome(count_by_order(search_of(Formula.of([], count)))) == (0, 2**count)
+    assert finish(count_by_order(search_of(Formula.of([], count)))) == (0, 2**count)
 
 
 def test_counts_have_any_size():
@@ -87,7 +80,7 @@ def test_counts_have_any_size():
     strings = [2**length for length in range(45)]
     while len(strings) <= 300:
         strings.append(sum(strings[-45:]))
-    assert outcome(count_by_order(search_of(formula))) == (0, strings[300] * 2**10)
+    assert finish(count_by_order(search_of(formula))) == (0, strings[300] * 2**10)
 
 
 @pytest.mark.parametrize("technique", [ps_width, prove_if_ordered])
@@ -104,7 +97,7 @@ def test_a_shuffled_interval_formula_with_long_clauses_is_proved(technique, seed
 )
 def test_the_glance_gives_up_in_a_few_steps(formula):
     search = search_of(formula)
-    assert len(list(prove_if_ordered(search))) < 10
+    assert len(list(prove_if_ordered(search))) < 40
     assert search.incumbent.best is None
 
 

@@ -10,6 +10,7 @@ from decompose.linear.cuts import ps_width_of
 from decompose.linear.heuristics import barycentre_orders, greedy_order, shifted, simple_orders
 from decompose.linear.merging import interval_order_for, merge_interval, merge_least_k
 from decompose.linear.order import Order, interval_k, lacking
+from decompose.steps import finish
 from formula.clauses import Formula
 from formula.generators.interval import interval
 from formula.substitution import normalise
@@ -122,7 +123,7 @@ def test_the_greedy_order_always_takes_a_best_vertex(formula):
 
 @given(small, randoms)
 def test_shifting_ends_with_no_clause_lacking_much_more_before_than_after(formula, random):
-    order = shifted(formula, any_order(formula, random))
+    order = finish(shifted(formula, any_order(formula, random)))
     assert all(before - after < 2 for before, after in plain_lacking(formula, *order))
 
 
@@ -132,7 +133,7 @@ def test_barycentres_straighten_a_shuffled_band():
     formula = Formula.of([(1, names[start : start + 12]) for start in rng.permutation(29)])
     start = simple_orders(formula)
     assert interval_k(formula, merge_least_k(formula, *start)) > 10
-    assert interval_k(formula, merge_least_k(formula, *barycentre_orders(formula, start, 100))) == 0
+    assert interval_k(formula, merge_least_k(formula, *finish(barycentre_orders(formula, start, 100)))) == 0
 
 
 @given(formulas().map(normalise))
