@@ -15,7 +15,8 @@ from formula.compiled import Indices, Reals
 from qpu.chip import Chip, Range
 from qpu.ising import LeafModel
 
-_CHAIN_STRENGTH = 0.8
+_RARELY_BROKEN, _OFTEN_BROKEN = 0.005, 0.08
+_STIFFEST, _STIFFENING = 2.0, 1.2
 
 
 class Placement(NamedTuple):
@@ -33,10 +34,10 @@ class Unembedded(NamedTuple):
     broken: int
 
 
-def program(chip: Chip, placements: list[Placement]) -> dimod.BinaryQuadraticModel:
+def program(chip: Chip, placements: list[Placement], stiffness: float = 1.0) -> dimod.BinaryQuadraticModel:
     """One problem on the device's own qubits, for leaves on disjoint chains."""
     biases, couplers, couplings = map(
-        np.concatenate, zip(*(_terms(chip, placement) for placement in placements), strict=True)
+        np.concatenate, zip(*(_terms(chip, placement, stiffness) for placement in placements), strict=True)
     )
     qubits = np.concatenate([placement.qubits for placement in placements])
     position = np.empty(chip.num_qubits, np.int32)
@@ -64,7 +65,14 @@ def unembed(placement: Placement, readings: np.ndarray) -> Unembedded:
     )
 
 
-def _terms(chip: Chip, placement: Placement) -> tuple[Reals, Indices, Reals]:
+def adjusted(stiffness: float, broken_fraction: float) -> float:
+    """Chains that break often need strength, and those that never do take range from the problem."""
+    if broken_fraction > _OFTEN_BROKEN:
+        return min(_STIFFEST, stiffness * _STIFFENING)
+    return max(1.0, stiffness / _STIFFENING) if broken_fraction < _RARELY_BROKEN else stiffness
+
+
+def _terms(chip: Chip, placement: Placement, stiffness: float) -> tuple[Reals, Indices, Reals]:
     """A bias for each of the placement's qubits, the couplers in use, and their couplings."""
     model, qubits, owners = placement
     owner_of = np.full(chip.num_qubits, -1, np.int32)
@@ -77,7 +85,7 @@ def _terms(chip: Chip, placement: Placement) -> tuple[Reals, Indices, Reals]:
     np.add.at(parallel, (first, second), 1)
     parallel += parallel.T
     assert parallel[model.couplings != 0].all(), "two coupled chains do not touch"
-    strengths = _CHAIN_STRENGTH * np.linalg.norm(model.couplings, axis=1)
+    strengths = stiffness * np.linalg.norm(model.couplings, axis=1)
     shares = model.couplings[first, second] / parallel[first, second]
     couplings = np.where(first == second, -strengths[first], shares)
     biases = (model.biases / np.bincount(owners))[owners]

@@ -68,9 +68,9 @@ class Embeddings:
         self._process: subprocess.Popen[bytes] | None = None
         self._found = 0
         self._reported = time.monotonic()
-        self._disk: diskcache.Cache | None = None
+        self._cache: Any = {}
         try:
-            self._disk = diskcache.Cache(cache_folder(), 1, diskcache.JSONDisk, size_limit=_CACHE_BYTES)
+            self._cache = diskcache.Cache(cache_folder(), 1, diskcache.JSONDisk, size_limit=_CACHE_BYTES)
         except _CACHE_ERRORS as error:
             log.warning("embeddings will not be kept: cannot use %s: %s", cache_folder(), error)
 
@@ -88,20 +88,20 @@ class Embeddings:
 
     def known(self, key: str) -> list[Embedding]:
         if key not in self._known:
-            stored = []
-            if self._disk is not None:
-                with contextlib.suppress(*_CACHE_ERRORS):
-                    stored = self._disk.get(f"{self.chip.fingerprint}/{key}", [])
-            self._known[key] = [Embedding(*np.array(rows, np.int32)) for rows in stored]
+            self._known[key] = [Embedding(*np.array(rows, np.int32)) for rows in self._load(key) or []]
         return self._known[key]
 
     def search(self, pattern: Pattern, free: Mask) -> Embedding | None:
         """A new embedding on free qubits. On an empty chip it is certain, up to the capacity."""
+        attempt = f"{pattern.key}/{hashlib.sha256(free.tobytes()).hexdigest()}"
+        if self._load(attempt) == "failed":
+            return None
         chains = self._ask("embed", pattern.size, pattern.edges, free)
         if chains is None and free.all() and pattern.size <= self.capacity:
             qubits, vertices = self.largest_clique
             chains = [qubits[vertices == vertex].tolist() for vertex in range(pattern.size)]
         if chains is None:
+            self._store(attempt, "failed")
             return None
         self._found += 1
         if time.monotonic() - self._reported > _PROGRESS_SECONDS:
@@ -114,18 +114,22 @@ class Embeddings:
             self._process.kill()
             with contextlib.suppress(BrokenPipeError), self._process:
                 self._process.wait()
-        if self._disk is not None:
-            self._disk.close()
+        if isinstance(self._cache, diskcache.Cache):
+            self._cache.close()
 
     def _keep(self, key: str, chains: list[list[int]]) -> Embedding:
         embeddings = self.known(key)
         embeddings.append(Embedding.of(chains))
-        if self._disk is not None:
-            with contextlib.suppress(*_CACHE_ERRORS):
-                self._disk[f"{self.chip.fingerprint}/{key}"] = [
-                    np.array(each).tolist() for each in embeddings
-                ]
+        self._store(key, [np.array(embedding).tolist() for embedding in embeddings])
         return embeddings[-1]
+
+    def _load(self, key: str) -> Any:
+        with contextlib.suppress(*_CACHE_ERRORS):
+            return self._cache.get(f"{self.chip.fingerprint}/{key}")
+
+    def _store(self, key: str, value: Any) -> None:
+        with contextlib.suppress(*_CACHE_ERRORS):
+            self._cache[f"{self.chip.fingerprint}/{key}"] = value
 
     def _ask(self, method: str, *arguments: Any) -> Any:
         messages: list[Any] = [(method, arguments)]

@@ -33,7 +33,7 @@ class LeafModel(NamedTuple):
         biases, (rows, columns, values), _ = ising.to_numpy_vectors(range(ising.num_variables))
         couplings = np.zeros((len(biases), len(biases)))
         couplings[rows, columns] = couplings[columns, rows] = values
-        edges = np.argwhere(np.triu(couplings)).astype(np.int32)
+        edges = np.stack([rows, columns], axis=1)
 
         spins, sizes = np.zeros(len(biases)), np.abs(couplings)
         while True:

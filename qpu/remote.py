@@ -20,7 +20,7 @@ from decompose.leaves import Answer, Leaf, SamplerSpent
 from formula.deadline import Deadline
 from formula.errors import SamplerError, UsageError
 from qpu import background
-from qpu.chains import Placement, program, unembed
+from qpu.chains import Placement, adjusted, program, unembed
 from qpu.chip import Chip
 from qpu.devices import Device, Reading, Setback
 from qpu.embeddings import Embeddings
@@ -64,6 +64,7 @@ class RemoteSolver:
         self._turnarounds: deque[float] = deque(maxlen=_IN_FLIGHT)
         self._setbacks: list[Setback] = []
         self._chains = self._broken_chains = 0
+        self._stiffness = 1.0
         self._counting = threading.Lock()
         usage.solver = device.chip.name
 
@@ -194,7 +195,7 @@ class RemoteSolver:
         started = time.monotonic()
         try:
             reading = self._device.run(
-                program(chip, placements), reads, lambda id: self._count(placements, id)
+                program(chip, placements, self._stiffness), reads, lambda id: self._count(placements, id)
             )
         except Setback as setback:
             if setback.free:
@@ -242,11 +243,16 @@ class RemoteSolver:
 
     def _answers(self, placements: list[Placement], reading: Reading) -> Iterator[Answer]:
         ends = np.cumsum([len(placement.qubits) for placement in placements])
-        for placement, readings in zip(placements, np.split(reading.spins, ends[:-1], axis=1), strict=True):
-            spins, chains, broken = unembed(placement, readings)
-            self._chains, self._broken_chains = self._chains + chains, self._broken_chains + broken
-            self._usage.chain_break_fraction = self._broken_chains / max(1, self._chains)
-            yield placement.model.answer(spins)
+        spins, chains, broken = zip(
+            *map(unembed, placements, np.split(reading.spins, ends[:-1], axis=1)), strict=True
+        )
+        if sum(chains):
+            self._stiffness = adjusted(self._stiffness, sum(broken) / sum(chains))
+            self._chains += sum(chains)
+            self._broken_chains += sum(broken)
+            self._usage.chain_break_fraction = self._broken_chains / self._chains
+        for placement, rows in zip(placements, spins, strict=True):
+            yield placement.model.answer(rows)
 
     def _prepare_retry(self, setback: Setback) -> None:
         pause = max(setback.pause, _RETRY_PAUSES[len(self._setbacks)])

@@ -4,6 +4,9 @@ from contextlib import contextmanager
 
 import pytest
 
+import sepsat
+from formula.generators.spatial import torus
+from formula.problem import Problem
 from qpu.simulator.server import simulate
 from qpu.simulator.settings import Settings
 
@@ -18,3 +21,14 @@ def stand_in(**settings):
         for name, value in simulator.environment.items():
             patch.setenv(name, value)
         yield simulator
+
+
+def glass(side):
+    """A spin glass on a torus, which has too much frustration for any solve to end in a proof."""
+    return Problem(torus(side, side))
+
+
+def solve(problem, **settings):
+    return sepsat.solve(
+        problem, **{"sampler": "qpu", "strategy": "pure", "seed": 1, "time_limit": 100} | settings
+    )

@@ -1,0 +1,152 @@
+"""The stand-in, as Ocean's unmodified DWaveSampler sees it."""
+
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import dimod
+import httpx
+import numpy as np
+import pytest
+from dwave.cloud import exceptions
+from dwave.system import DWaveSampler, FixedEmbeddingComposite
+from dwave.system.coupling_groups import coupling_groups
+from minorminer.busclique import find_clique_embedding
+
+from formula.errors import UsageError
+from qpu.simulator.server import simulate
+from qpu.simulator.settings import Fault, Settings
+from tests.stand_in import stand_in
+
+
+@contextmanager
+def ocean(**settings):
+    with (
+        stand_in(**settings) as simulator,
+        DWaveSampler(endpoint=simulator.endpoint, config_file=False, cache_enabled=False) as sampler,
+    ):
+        yield simulator, sampler
+
+
+def run(sampler, h=None, couplings=None, **parameters):
+    sampleset = sampler.sample_ising(h or {}, couplings or {sampler.edgelist[0]: 1}, **parameters)
+    sampleset.resolve()
+    return sampleset
+
+
+@pytest.mark.parametrize(("topology", "vartype"), [("pegasus", "SPIN"), ("zephyr", "BINARY")])
+def test_an_embedded_problem_comes_back_with_its_ground_state_and_true_energies(topology, vartype):
+    bqm = dimod.generators.gnp_random_bqm(9, 1, vartype, random_state=1)
+    with ocean(topology=topology, size=3) as (simulator, sampler):
+        embedding = find_clique_embedding(9, sampler.to_networkx_graph(), seed=0, use_cache=False)
+        sampleset = FixedEmbeddingComposite(sampler, embedding).sample(bqm, num_reads=200)
+        assert sampleset.first.energy == pytest.approx(dimod.ExactSolver().sample(bqm).first.energy)
+        assert sampleset.record.num_occurrences.sum() == 200
+
+        direct = dimod.generators.uniform((sampler.nodelist, sampler.edgelist), vartype, -1, 1, seed=2)
+        sampleset = sampler.sample(direct, num_reads=5)
+        assert sampleset.record.energy == pytest.approx(direct.energies(sampleset))
+        estimate = sampler.solver.estimate_qpu_access_time(len(sampler.nodelist), num_reads=5)
+        assert sampleset.info["timing"]["qpu_access_time"] == pytest.approx(estimate, abs=0.01)
+        assert "Simulated" in sampler.solver.name
+        assert simulator.account.completed == 2
+
+
+def test_defects_take_the_stated_share():
+    with ocean(dead_qubits=0.25) as (_, sampler):
+        assert len(sampler.nodelist) == 264 * 3 // 4
+    with ocean(dead_qubits=0, dead_couplers=0.25) as (_, sampler):
+        assert len(sampler.edgelist) == 1604 * 3 // 4
+
+
+def test_a_weak_bias_drowns_in_control_noise():
+    def share_that_follow(noise):
+        with ocean(noise=noise) as (_, sampler):
+            h = dict.fromkeys(sampler.nodelist, 0.2)
+            means = run(
+                sampler, h, {sampler.edgelist[0]: 0}, num_reads=100, auto_scale=False
+            ).record.sample.mean(0)
+            return np.mean(means < 0)
+
+    assert share_that_follow(0) == 1
+    assert share_that_follow(0.4) < 0.85
+
+
+def test_limits_are_checked_and_a_refused_problem_is_free():
+    with ocean() as (simulator, sampler):
+        graph = sampler.to_networkx_graph()
+        hub = max(graph, key=graph.degree)
+        for problem, cause in [
+            ({"h": {hub: 4.1}, "auto_scale": False}, "out of range"),
+            ({"couplings": {sampler.edgelist[0]: 1.1}, "auto_scale": False}, "out of range"),
+            ({"couplings": dict.fromkeys(graph.edges(hub), -2), "auto_scale": False}, "out of range"),
+            ({"num_reads": 10_001}, "num_reads"),
+            ({"num_reads": 1000, "annealing_time": 1000}, "longer than"),
+        ]:
+            with pytest.raises(exceptions.SolverFailureError, match=cause):
+                run(sampler, **problem)
+        assert simulator.account.qpu_seconds == 0
+        assert len(run(sampler, {hub: 1e6})) == 1
+
+
+def test_zephyr_limits_each_of_the_groups_that_ocean_defines():
+    with ocean(topology="zephyr", size=3, dead_qubits=0, dead_couplers=0) as (_, sampler):
+        groups = list(coupling_groups(sampler.to_networkx_graph()))
+        halves = [pair for pair in zip(groups[::2], groups[1::2], strict=True) if min(map(len, pair)) == 10]
+        for first, second in halves[::7]:
+            run(sampler, couplings=dict.fromkeys(first + second, -1.29), auto_scale=False)
+            with pytest.raises(exceptions.SolverFailureError, match="out of range"):
+                run(sampler, couplings=dict.fromkeys(first, -1.31), auto_scale=False)
+        assert halves
+
+
+@pytest.mark.parametrize(
+    ("settings", "error", "cause"),
+    [
+        ({"quota": 0.001}, exceptions.SolverFailureError, "insufficient remaining solver access time"),
+        ({"faults": (Fault.OFFLINE,)}, exceptions.SolverOfflineError, "offline"),
+        ({"faults": (Fault.RATE_LIMIT,)}, exceptions.SolverError, "Too many"),
+        ({"faults": (Fault.NEW_GRAPH,)}, exceptions.SolverFailureError, "working graph"),
+        ({"faults": (Fault.DROP_AFTER_ACCEPTING,)}, OSError, "Connection aborted"),
+    ],
+)
+def test_faults_reach_the_client_as_real_ones_do(settings, error, cause):
+    with ocean(**settings) as (_, sampler), pytest.raises(error, match=cause):
+        run(sampler)
+
+
+@pytest.mark.parametrize("body", [b"{", b"[7]", b'[{"solver": 1}]', b"{}"])
+def test_a_malformed_submission_gets_an_error_message(body):
+    with stand_in() as simulator:
+        headers = {"X-Auth-Token": simulator.token}
+        assert "error_msg" in httpx.post(simulator.endpoint + "problems/", content=body, headers=headers).text
+
+
+def test_bad_settings_and_a_busy_port_are_usage_errors():
+    for wrong in [{"topology": "chimera"}, {"size": 1}, {"noise": -1}, {"latency": float("nan")}]:
+        with pytest.raises(UsageError, match=next(iter(wrong))):
+            Settings(**wrong)
+    with (
+        stand_in() as simulator,
+        pytest.raises(UsageError, match="cannot listen"),
+        simulate(Settings(size=2), simulator.server_port),
+    ):
+        pass
+
+
+def test_the_command_prints_the_environment_and_then_the_bill():
+    command = [sys.executable, "-m", "service", "simulate-qpu", "--port", "0", "--size", "2"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            variables = dict(pair.split("=") for pair in process.stdout.readline().split()[1:])
+            endpoint, token = variables["DWAVE_API_ENDPOINT"], variables["DWAVE_API_TOKEN"]
+            assert endpoint.startswith("http://127.0.0.1:")
+            with DWaveSampler(
+                endpoint=endpoint, token=token, config_file=False, cache_enabled=False
+            ) as sampler:
+                billed = run(sampler).info["timing"]["qpu_access_time"] / 1e6
+        finally:
+            process.send_signal(signal.SIGTERM)
+        assert f"1 problems ran, for {billed:.6f}" in process.stderr.read()
+    assert process.returncode == 0
