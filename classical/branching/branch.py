@@ -13,12 +13,13 @@ import numpy as np
 
 from classical.branching.choice import SMALL_COMPONENT, SPARSE_DEGREE
 from classical.branching.independent_sets import IndependentSets
+from classical.branching.parts import split
 from classical.branching.priorities import prioritised
 from classical.branching.tree import FINISHED, FOUND, LOOSE, Tree
 from classical.branching.vectors import Progress
 from classical.reductions import Reduction
 from classical.search import Search, Steps
-from decompose.graph import components, constraint_graph
+from decompose.graph import constraint_graph
 from formula.clauses import Formula
 from formula.compiled import Assignment, Indices
 from formula.substitution import TRUE, condition, constants
@@ -111,7 +112,7 @@ def _solve_minor_components(part: _Part) -> Generator[None, None, Indices]:
         return image
     hint = np.zeros(len(image), np.uint8) if best is None else part.reduction.project(best.assignment)
     paid = formula.offset
-    for number, variables in enumerate(_components(formula)[:-1]):
+    for number, variables in enumerate(split(constraint_graph(formula, longest_clique=2), len(image))[:-1]):
         search = part.search.of(condition(formula, variables, hint))
         if len(variables) <= SMALL_COMPONENT:
             search.incumbent.offer(_exhaustive(search.formula), "branch")
@@ -166,13 +167,6 @@ def _explore(part: _Part, tree: Tree | IndependentSets) -> Steps:
         elif outcome == LOOSE:
             yield from _solve(part.below(tree.image, tree.share))
         yield
-
-
-def _components(formula: Formula) -> list[Indices]:
-    """The variables of each component, the largest last."""
-    labels = components(constraint_graph(formula, longest_clique=2))[: formula.num_variables]
-    order = np.argsort(labels, kind="stable").astype(np.int32)
-    return sorted(np.split(order, np.flatnonzero(np.diff(labels[order])) + 1), key=len)
 
 
 def _is_sparse(formula: Formula) -> bool:

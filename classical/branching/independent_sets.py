@@ -147,7 +147,7 @@ def _explore(sets: _Sets, best: np.uint64, work: int) -> int:
 
 @lean_kernel
 def _cover(sets: _Sets, candidates: Costs, left: Costs, allowance: np.uint64) -> tuple[int, int]:
-    """Leave in `left` the candidates that cliques of that much weight miss. Returns the work and their number."""
+    """Put in `left` the candidates that cliques of that weight miss. Returns the work, and how many."""
     clique, words, count, work = sets.clique, len(left), 0, 0
     for word in range(words):
         bits = left[word] = candidates[word]

@@ -26,7 +26,7 @@ def raise_bound(node: Node, limit: np.uint64) -> None:
     state.subsets = 1
     state.stamp += 1
     epoch, last_work = state.stamp, state.work + _MOST_WORK
-    source = probe = 0
+    source = probe = np.int64(0)
     while state.bound < limit and state.work < last_work:
         conflict = _NO_CONFLICT
         while source < count and conflict == _NO_CONFLICT:

@@ -63,7 +63,7 @@ def _resolve(node: Node, first: int, last: int, weight: np.uint64, spare: np.uin
             reason.weight == INFINITE,
         )
         for _ in range(2):
-            # One clause gains the other's literals one by one. A hard clause stays, and needs no compensation.
+            # One clause gains the other's literals in turn. A hard one stays, and needs no compensation.
             size, pivot = own_length, 0
             for offset in range(size):
                 pool[scratch + offset] = pool[own + offset]

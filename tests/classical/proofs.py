@@ -1,7 +1,7 @@
 """What the tests of the exact methods share."""
 
 import numpy as np
-from pysat.examples.rc2 import RC2Stratified
+from pysat.examples.rc2 import RC2, RC2Stratified
 from pysat.formula import WCNF
 
 from formula.clauses import HARD, INFEASIBLE, Formula
@@ -23,7 +23,7 @@ def rc2_optimum(formula):
     wcnf = WCNF()
     for weight, clause in formula:
         wcnf.append(clause, weight=None if weight == HARD else weight)
-    with RC2Stratified(wcnf, adapt=True, exhaust=True, minz=True) as rc2:
+    with (RC2Stratified if wcnf.soft else RC2)(wcnf, adapt=True, exhaust=True, minz=True) as rc2:
         return INFEASIBLE if rc2.compute() is None else rc2.cost + formula.offset
 
 
@@ -41,3 +41,12 @@ def assert_proves(technique, formula, optimum, warm=False, **limits):
     if optimum != INFEASIBLE:
         assert plain_cost(formula, incumbent.best.assignment) == optimum
     return steps
+
+
+def outcome(steps):
+    """What a generator returns."""
+    while True:
+        try:
+            next(steps)
+        except StopIteration as finished:
+            return finished.value
