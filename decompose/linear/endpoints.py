@@ -12,12 +12,19 @@ from decompose.linear.order import Order, Orders, incidences, ranks_of, sorted_b
 from formula.clauses import Formula
 from formula.compiled import Indices, Integers, lean_kernel
 
+_SEARCHES = 3
+_HUB_SHARE = 0.75
+
 
 def breadth_first_order(formula: Formula) -> Order:
     """Each component from one of its ends, so that the line is not folded."""
     graph = constraint_graph(formula, longest_clique=-1)
     elements = np.empty(graph.num_vertices, np.int32)
-    _search_from_ends(graph, np.zeros_like(elements), elements)
+    # A vertex that meets most of the other side says nothing about the line, and would short-circuit it.
+    sides = [formula.num_variables, formula.num_clauses]
+    is_hub = np.diff(graph.starts) > _HUB_SHARE * np.repeat(sides[::-1], sides)
+    elements[len(elements) - is_hub.sum() :] = np.flatnonzero(is_hub)
+    _search_from_ends(graph, np.where(is_hub, _SEARCHES, 0).astype(np.int32), elements)
     return Order.of(elements, formula.num_variables)
 
 
@@ -39,13 +46,13 @@ def _by_right_ends(side: Indices, owners: Integers, neighbour_ranks: Indices) ->
 
 @lean_kernel
 def _search_from_ends(graph: Graph, visits: Indices, queue: Indices) -> None:
-    """Search each component three times, each time from where the last search ended."""
+    """Search each component a few times, each time from where the last search ended."""
     done = 0
     for root in range(len(queue)):
         if visits[root]:
             continue
         queue[done], end = root, done + 1
-        for visit in range(1, 4):
+        for visit in range(1, _SEARCHES + 1):
             queue[done] = queue[end - 1]
             visits[queue[done]], head, end = visit, done, done + 1
             while head < end:

@@ -148,3 +148,8 @@ def test_the_hidden_interval_order_is_recovered_and_obeys_theorem_2_20(seed):
     first = next(filter(None, candidates(formula)))
     assert first.k == 0
     assert ps_width_of(formula, first.order, 2**26) <= formula.num_clauses + 1
+
+
+def test_a_variable_in_every_clause_does_not_hide_the_line():
+    formula = Formula.of([(weight, [*clause, 301]) for weight, clause in interval(300, 300, 30)])
+    assert next(filter(None, candidates(normalise(formula)))).k == 0
