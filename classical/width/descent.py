@@ -100,7 +100,7 @@ class Descent:
         self.visits = 0
 
     def optimum(self, most: int) -> Generator[None, None, int]:
-        """The least cost if that is at most `most`, or else a lower bound above `most`. Without the offset."""
+        """The least cost if that is at most `most`, or else a bound above `most`. Without the offset."""
         scale, constant = self._relaxation.scale, self._relaxation.constant
         if constant > most * scale:
             return self._relaxation.bound

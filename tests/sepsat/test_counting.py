@@ -1,0 +1,127 @@
+import json
+import math
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from typer.testing import CliRunner
+
+import sepsat
+from classical.width.strengthening import strengthen
+from decompose.steps import finish
+from formula.clauses import HARD, INFEASIBLE, Formula
+from formula.errors import UsageError
+from formula.generators.spatial import torus
+from formula.generators.uniform import random_ksat
+from formula.substitution import normalise
+from service.cli import app
+from tests.oracles import all_costs, formulas
+
+
+def optima_of(formula):
+    costs = all_costs(formula)
+    return (0, None) if min(costs) == INFEASIBLE else (costs.count(min(costs)), min(costs))
+
+
+def run(text, *flags):
+    return CliRunner().invoke(app, ["count", "-", *flags], input=text, catch_exceptions=False).stdout
+
+
+@pytest.mark.parametrize("method", [None, "dp", "dc", "ps-width"])
+@given(formulas(max_variables=10, max_clauses=30))
+def test_counts_equal_brute_force(method, formula):
+    assert sepsat.count(formula, optima=True, method=method) == optima_of(formula)
+    assert sepsat.count(formula, method=method).count == sum(cost < INFEASIBLE for cost in all_costs(formula))
+
+
+@pytest.mark.parametrize("method", ["local-2sat", "global-2sat"])
+@given(formulas(max_length=2))
+def test_two_sat_counts_equal_brute_force(method, formula):
+    assert sepsat.count(formula, optima=True, method=method) == optima_of(formula)
+
+
+@given(formulas(max_variables=10, max_clauses=30), st.sampled_from([0, 2000]))
+def test_counts_need_no_cache(formula, memory):
+    assert sepsat.count(formula, optima=True, memory=memory) == optima_of(formula)
+
+
+@given(formulas(max_variables=6, max_clauses=40))
+def test_strengthening_keeps_every_cost(formula):
+    assert all_costs(finish(strengthen(normalise(formula)))) == all_costs(formula)
+
+
+@pytest.mark.parametrize("method", ["dp", "dc"])
+def test_independent_sets_of_a_grid(method):
+    cells = np.arange(1, 101).reshape(10, 10)
+    edges = [
+        *zip(cells[:-1].flat, cells[1:].flat, strict=True),
+        *zip(cells[:, :-1].flat, cells[:, 1:].flat, strict=True),
+    ]
+    formula = Formula.of((HARD, [-one, -other]) for one, other in edges)
+    assert sepsat.count(formula, method=method).count == 2030049051145980050  # OEIS A006506
+
+
+@pytest.mark.parametrize("method", ["dp", "dc"])
+def test_a_path_has_a_fibonacci_number_of_models(method):
+    previous, expected = 1, 2
+    for _ in range(499):
+        previous, expected = expected, previous + expected
+    assert (
+        sepsat.count(Formula.of((HARD, [v, v + 1]) for v in range(1, 500)), method=method).count == expected
+    )
+
+
+def test_tables_and_search_agree_on_the_optima_of_a_torus():
+    formula = torus(4, 40, seed=2)
+    assert sepsat.count(formula, optima=True, method="dp") == sepsat.count(formula, optima=True, method="dc")
+
+
+def test_structure_counts_past_the_width():
+    pairs = [(HARD, [-one, -other]) for one in range(1, 151) for other in range(1, one)]
+    assert sepsat.count(Formula.of([(HARD, range(1, 151)), *pairs])).count == 150
+    assert sepsat.count(Formula.of([(HARD, range(1, 301))])).count == 2**300 - 1
+
+
+def test_a_wide_formula_without_models_counts_zero():
+    formula = random_ksat(150, 1000, hard=1000)
+    assert sepsat.count(formula, time_limit=math.inf).count == 0
+
+
+def test_a_wide_formula_is_refused_with_its_width():
+    formula = random_ksat(300, 700, hard=700)
+    with pytest.raises(UsageError, match=r"too wide.*its width is \d+"):
+        sepsat.count(formula)
+    with pytest.raises(UsageError, match=r"too wide.*its width is \d+"):
+        sepsat.count(formula, method="dp")
+
+
+def test_wrong_requests_are_explained():
+    with pytest.raises(UsageError, match="does not count"):
+        sepsat.count(b"p cnf 1 1\n1 0\n", method="gsat")
+    with pytest.raises(UsageError, match="--optima"):
+        sepsat.count(b"3 2\n1 2 1\n2 3 1\n", format="maxcut")
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "printed"),
+    [
+        ("p cnf 3 1\n1 2 0\n", [], "6"),
+        ("p cnf 3 2\n1 2 0\n0\n", [], "0"),
+        ("p cnf 2 2\n1 0\n-1 0\n", ["--optima"], "4 at cost 1"),
+        ("h 1 2 0\n3 -1 0\n3 -2 0\n5 0\n", ["--json", "--memory", "1MB"], '{"count": 3}'),
+        ("h 1 2 0\n3 -1 0\n3 -2 0\n", ["--optima", "--json"], '{"count": 2, "cost": 3}'),
+        ("h 1 0\nh -1 0\n", ["--optima", "--json", "--time-limit", "inf"], '{"count": 0, "cost": null}'),
+    ],
+)
+def test_the_command(text, flags, printed):
+    assert run(text, *flags) == printed + "\n"
+
+
+def test_a_count_of_any_size_is_printed():
+    limit = sys.get_int_max_str_digits()
+    try:
+        assert json.loads(run("p cnf 20000 1\n1 2 0\n", "--json")) == {"count": 3 * 2**19998}
+    finally:
+        sys.set_int_max_str_digits(limit)
