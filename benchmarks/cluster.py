@@ -8,6 +8,7 @@ import pickle
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -17,6 +18,7 @@ import psutil
 
 import sepsat
 from classical.portfolio import improve
+from formula.deadline import Expired
 from formula.generators.spatial import cover, torus
 from sepsat import cluster
 from service.jobs import Job
@@ -99,7 +101,8 @@ def _traffic(scheduler: Scheduler) -> Figures:
         patch.object(cluster.Cluster, "threads", lambda _: 100),
     ):
         before = time.process_time(), _cpu(scheduler.process)
-        search.run(cluster.spread(search, scheduler.address))
+        with suppress(Expired):
+            search.run(cluster.spread(search, scheduler.address))
         used = time.process_time() - before[0], _cpu(scheduler.process) - before[1]
     tasks = len(sizes[True]) + len(sizes[False])
     return {

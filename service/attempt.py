@@ -49,9 +49,10 @@ class Attempt:
         self._stop_reason: _StopReason | None = None
         self._stopped_at = 0.0
 
-    def run(self) -> None:
+    def run(self, scheduler: str | None) -> None:
+        """`scheduler` is where a large job may spread."""
         try:
-            state = self._persistently(self._solve())
+            state = self._persistently(self._solve(scheduler))
         except LeaseLost:
             log.info("dropped: it was deleted, or another worker has it")
         except Unavailable as error:
@@ -61,10 +62,10 @@ class Attempt:
             if state in FINAL_STATES:
                 metrics.run_seconds.observe(self._unsaved.seconds)
 
-    def _solve(self) -> Callable[[], State]:
+    def _solve(self, scheduler: str | None) -> Callable[[], State]:
         """Follow the worker to its end. Returns the write that says how it went."""
         try:
-            self._start()
+            self._start(scheduler)
         except (OSError, Unavailable) as error:
             log.warning("cannot start: %s", error)
             self._shutdown.stopping.wait(_RETRY_SECONDS)
@@ -87,7 +88,7 @@ class Attempt:
             return lambda: self._end("failed", str(report.error))
         return lambda: self._end("done")
 
-    def _start(self) -> None:
+    def _start(self, scheduler: str | None) -> None:
         job, settings = self._job, self._settings
         spreads = job.variables >= settings.spread_variables
         spreads &= job.options.strategy == "auto" and not job.options.method
@@ -96,7 +97,7 @@ class Attempt:
             settings.limits,
             job.id,
             initial=job.result.assignment if job.result else None,
-            scheduler=settings.scheduler if spreads else None,
+            scheduler=scheduler if spreads else None,
         )
         with tempfile.TemporaryFile() as content:
             self._store.copy_file(job.id, content)

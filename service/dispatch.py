@@ -99,11 +99,12 @@ class Dispatcher:
         job = claim.job
         if job.attempts == 1 and job.started:
             metrics.wait_seconds.observe((job.started - job.created).total_seconds())
+        scheduler = self._settings.scheduler if self._capacity and self._capacity.cluster.connected else None
         self._running.add(job.id)
         try:
             with about_job(job.id):
                 log.info("running attempt=%d", job.attempts)
-                Attempt(claim, worker, self._store, self._settings, self.shutdown).run()
+                Attempt(claim, worker, self._store, self._settings, self.shutdown).run(scheduler)
         finally:
             self._running.discard(job.id)
 

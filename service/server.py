@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from types import FrameType
 
 import uvicorn
+from sqlalchemy import URL
 
 from formula.errors import UsageError
 from service.api.app import create_app
@@ -39,10 +40,12 @@ class _Server(uvicorn.Server):
             self._dispatcher.drain()
         self.should_exit = True
 
-    def run(self, sockets: list[socket.socket] | None = None) -> None:
+    def run_until_drained(self, listener: socket.socket) -> None:
+        host, port, *_ = listener.getsockname()
         with self.capture_signals():
             self._dispatcher.start()
-            super().run(sockets)
+            log.info("listening on http://%s:%d", f"[{host}]" if ":" in host else host, port)
+            self.run([listener])
             log.info("draining")
             self._dispatcher.join()
 
@@ -63,9 +66,7 @@ def serve(settings: Settings) -> None:
         server = _Server(Parts(settings, store, intake, dispatcher))
         # A full collection over all that was imported would hold every request up for tens of milliseconds.
         gc.freeze()
-        host = f"[{settings.host}]" if ":" in settings.host else settings.host
-        log.info("listening on http://%s:%d", host, listener.getsockname()[1])
-        server.run([listener])
+        server.run_until_drained(listener)
     log.info("stopped")
 
 
@@ -90,4 +91,6 @@ def _open_store(settings: Settings) -> Store:
         raise UsageError(f"cannot write to {settings.data_dir}: {error.strerror}") from None
     # The system's temporary folder may be small, or held in memory.
     tempfile.tempdir = str(folder)
-    return Store(settings.database.get_secret_value() if settings.database else f"sqlite:///{folder}/jobs.db")
+    if settings.database:
+        return Store(settings.database.get_secret_value())
+    return Store(URL.create("sqlite", database=str(folder / "jobs.db")))

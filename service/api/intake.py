@@ -82,12 +82,15 @@ class Intake:
 
     def _check(self, content: IO[bytes], options: Options) -> Report:
         reader = self._readers.get()
+        task = Check(options, self._limits)
         try:
-            report = _read(reader, Check(options, self._limits), content)
-        except OverMemory as excess:
-            raise LimitError(f"the file cannot be read: {excess}") from None
+            try:
+                report = _read(reader, task, content)
+            except WorkerLost:
+                # One lost worker may be chance. The second is the file's doing.
+                report = _read(reader, task, content)
         except WorkerLost as loss:
-            raise Unavailable(f"the file could not be checked: {loss}") from None
+            raise InputError(f"the file cannot be read: {loss}") from None
         finally:
             self._readers.put(reader)
         if report.error:
@@ -99,11 +102,14 @@ def _read(reader: LocalWorker, task: Check, content: IO[bytes]) -> Report:
     began = time.monotonic()
     while not reader.ready(TICK_SECONDS):
         if time.monotonic() - began > _START_SECONDS:
-            raise WorkerLost("no worker would start")
+            raise Unavailable("no worker would start to check the file")
     reader.start(task, content)
     while time.monotonic() - began < _READ_SECONDS:
-        if (report := reader.receive()) and report.ended:
-            return report
+        try:
+            if (report := reader.receive()) and report.ended:
+                return report
+        except OverMemory as excess:
+            raise LimitError(f"the file cannot be read: {excess}") from None
     reader.close()
     raise LimitError(f"the file takes more than {_READ_SECONDS} seconds to read")
 

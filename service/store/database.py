@@ -10,7 +10,7 @@ from alembic import command
 from alembic.config import Config
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import Connection, Engine, create_engine, event, exc, func, make_url, select
+from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, func, make_url, select
 
 from formula.errors import SepsatError, UsageError
 
@@ -23,7 +23,7 @@ class Unavailable(SepsatError):
 
 
 class Database:
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str | URL) -> None:
         """Connect, and bring the schema up to date."""
         self._engine = _engine(url)
         self._is_sqlite = self._engine.dialect.name == "sqlite"
@@ -91,7 +91,7 @@ class Database:
                 connection.exec_driver_sql("PRAGMA journal_mode = WAL")
 
 
-def _engine(text: str) -> Engine:
+def _engine(text: str | URL) -> Engine:
     try:
         url = make_url(text)
     except (exc.ArgumentError, ValueError):
@@ -114,6 +114,8 @@ def _engine(text: str) -> Engine:
         "connect_timeout": "5",
         "tcp_user_timeout": str(1000 * _WAIT_SECONDS),
         "keepalives_idle": str(_WAIT_SECONDS),
+        # A server that is cut off in a transaction must not hold its locks against the others.
+        "options": f"-c idle_in_transaction_session_timeout={2 * _WAIT_SECONDS}s",
     }
     url = url.set(drivername="postgresql+psycopg", query={**patience, **url.query})
     try:

@@ -10,7 +10,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import IO, Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Row, case, delete, func, insert, select, update
+from sqlalchemy import URL, ColumnElement, Connection, Row, case, delete, func, insert, select, update
 
 from formula.errors import SepsatError
 from sepsat.options import Options
@@ -80,7 +80,7 @@ class Claim(NamedTuple):
 
 
 class Store:
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str | URL) -> None:
         self.database = Database(url)
 
     def add(self, submission: Submission, content: IO[bytes], max_queue: int) -> tuple[Job, bool]:

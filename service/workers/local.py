@@ -59,7 +59,7 @@ class LocalWorker:
         self._role = role
         self._process: _Process | None = None
         self._is_free = False
-        self._max_bytes = 2 * _MOST_IDLE_BYTES
+        self._max_bytes = _MOST_IDLE_BYTES
         self._next_start = 0.0
 
     def ready(self, timeout: float) -> bool:
@@ -95,8 +95,9 @@ class LocalWorker:
         except (EOFError, OSError):
             raise WorkerLost(f"the worker {self._end()}") from None
         if not (report and report.ended) and self._process.resident_bytes() > self._max_bytes:
+            excess = OverMemory(f"it needs more than this server's max_memory of {self._max_bytes} bytes")
             self.close()
-            raise OverMemory(f"it needs more than this server's max_memory of {self._max_bytes} bytes")
+            raise excess
         return report
 
     def send(self, signal: Signal) -> None:
@@ -112,4 +113,5 @@ class LocalWorker:
     def _end(self) -> str:
         assert self._process
         process, self._process, self._is_free = self._process, None, False
+        self._max_bytes = _MOST_IDLE_BYTES
         return process.kill()

@@ -66,7 +66,7 @@ def test_an_unreachable_scheduler_is_an_error():
 def test_a_client_without_a_certificate_is_refused(scheduler):
     with pytest.raises(sepsat.UsageError, match="cannot reach"):
         Cluster(scheduler.address)
-    with pytest.raises(OSError, match="reset|closed|Timed out"):
+    with pytest.raises(OSError, match=r"reset|closed|Timed out"):
         Client(scheduler.address.replace("tls", "tcp"), timeout=0.5)
 
 
@@ -88,6 +88,18 @@ def test_workers_alone_improve_an_answer_and_the_loss_of_all_costs_only_time(sch
         steps.close()
     assert plain_cost(search.formula, search.incumbent.best.assignment) == search.incumbent.cost
     assert "failed" not in caplog.text
+
+
+def test_a_server_outlasts_its_scheduler(tmp_path):
+    with (
+        Scheduler(tmp_path) as scheduler,
+        Server(tmp_path, "--scheduler", scheduler.address, "--workers", 0) as server,
+    ):
+        scheduler.kill()
+        job_id = server.submit(TINY)
+        with DaskWorker(scheduler.start()):
+            assert server.finished(job_id)["result"]["cost"] == 2
+        assert server.terminate() == 0
 
 
 def test_a_server_runs_its_jobs_on_the_cluster(scheduler, certified, tmp_path):

@@ -28,6 +28,11 @@ def interpolated(text, variables):
     return re.sub(r"\$\{(\w+):([?-])([^}]*)\}", value, text)
 
 
+def test_the_file_follows_the_compose_specification():
+    check = [sys.executable, "-m", "check_jsonschema", "--builtin-schema", "vendor.compose-spec"]
+    subprocess.run([*check, ROOT / "docker-compose.yml"], check=True)
+
+
 def test_only_the_api_is_reachable_from_outside():
     assert {name: "ports" in service for name, service in SERVICES.items()} == {
         "api": True, "database": False, "scheduler": False, "worker": False
