@@ -29,6 +29,8 @@ def read(
     if format is not None and format not in get_args(Format):
         raise UsageError(f"unknown format {format!r}: choose one of {', '.join(get_args(Format))}")
     if isinstance(source, Problem):
+        if maximize and source.scale > 0:
+            raise UsageError("this problem was read to be minimised: give maximize to sepsat.read")
         return source
     problem = _read(source, format, maximize, limits)
     if maximize and problem.format in ("wcnf", "cnf"):

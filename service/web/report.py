@@ -4,6 +4,7 @@ import base64
 import hashlib
 import html
 import json
+import re
 from importlib.resources import files
 from pathlib import Path
 
@@ -43,8 +44,7 @@ def write_report(path: Path | str, name: str, result: Result) -> None:
 def _render(name: str, result: Result) -> str:
     style = _asset("style.css")
     # In one script the modules see each other's names, so their imports go.
-    lines = [line for script in _SCRIPTS for line in _asset(script).splitlines()]
-    script = "\n".join(line for line in lines if not line.startswith("import ")) + _START
+    script = re.sub(r"(?m)^import [^;]+;", "", "".join(map(_asset, _SCRIPTS))) + _START
     data = {"result": result.model_dump(mode="json", exclude={"assignment"}), "outline": result.tree.outline}
     return _PAGE.format(
         policy=f"default-src 'none'; script-src {_digest(script)}; style-src {_digest(style)}",

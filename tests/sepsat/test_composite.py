@@ -9,6 +9,7 @@ import pytest
 from dwave.samplers import SimulatedAnnealingSampler
 
 from sepsat import SeparatorComposite, UsageError
+from tests.stand_in import stand_in
 
 
 def composite():
@@ -77,3 +78,17 @@ def test_an_initial_state_is_never_lost():
 def test_mistakes_are_errors(parameters, cause):
     with pytest.raises(UsageError, match=cause):
         SeparatorComposite().sample(grid(2), **parameters)
+
+
+def test_a_structured_child_is_embedded_on_and_the_reads_share_its_cap():
+    from dwave.system import DWaveSampler
+
+    bqm = grid(8)
+    with stand_in() as simulator, DWaveSampler(endpoint=simulator.endpoint) as child:
+        sampleset = SeparatorComposite(child, qubits=12).sample(
+            bqm, strategy="pure", rounds=2, num_reads=2, time_limit=240, max_qpu_seconds=0.2
+        )
+        assert 0 < simulator.account.qpu_seconds <= 0.2
+        assert sampleset.info["qpu_seconds"] == pytest.approx(simulator.account.qpu_seconds, abs=1e-4)
+    assert sampleset.info["result"]["sampler"]["gain"] > 0
+    dimod.testing.assert_sampleset_energies(sampleset, bqm)

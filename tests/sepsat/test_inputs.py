@@ -54,6 +54,13 @@ def test_a_headless_file_named_cnf_is_not_misread_silently(tmp_path):
     assert "named .cnf" in sepsat.read(tmp_path / "a.CNF").warnings[0]
 
 
+def test_a_problem_keeps_the_direction_that_it_was_read_with():
+    qubo = b"p qubo 0 1 1 0\n0 0 4\n"
+    assert sepsat.solve(sepsat.read(qubo, maximize=True), maximize=True).objective == 4
+    with pytest.raises(sepsat.UsageError, match="read to be minimised"):
+        sepsat.solve(sepsat.read(qubo), maximize=True)
+
+
 def at_most():
     formula = CNFPlus()
     formula.append([[1, 2], 1], is_atmost=True)

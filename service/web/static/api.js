@@ -32,7 +32,10 @@ export async function request(path, settings = {}) {
     const token = sessionStorage.getItem("token");
     // A header holds bytes, so a token beyond ASCII goes as UTF-8.
     const bytes = String.fromCharCode(...new TextEncoder().encode(token ?? ""));
-    const response = await fetch(path, { ...settings, headers: token ? { Authorization: `Bearer ${bytes}` } : {} });
+    const response = await fetch(path, {
+      ...settings,
+      headers: token ? { Authorization: `Bearer ${bytes}` } : {},
+    });
     if (response.ok) return response;
     if (response.status !== 401) throw new Refusal(response.status, await response.json().catch(() => ({})));
     if (token === sessionStorage.getItem("token")) await askForToken();
@@ -51,7 +54,7 @@ export function explain(error) {
 export async function* events(path, signal) {
   const reader = (await request(path, { signal })).body.pipeThrough(new TextDecoderStream()).getReader();
   let unfinished = "";
-  for (let chunk; !(chunk = await reader.read()).done; ) {
+  for (let chunk; !(chunk = await reader.read()).done;) {
     const lines = (unfinished + chunk.value).split("\n");
     unfinished = lines.pop();
     const latest = lines.findLast((line) => line.startsWith("data:"));

@@ -7,7 +7,10 @@ import { resultView } from "./result.js";
 
 const POLL_MILLISECONDS = 2000;
 const PAGE_SIZE = 8;
-const WAITING = { queued: "Waiting for a worker.", running: "Starting. The first job on a server also compiles." };
+const WAITING = {
+  queued: "Waiting for a worker.",
+  running: "Starting. The first job on a server also compiles.",
+};
 
 const showResult = resultView(byId("result"));
 const cursors = [];
@@ -76,7 +79,9 @@ function showJob(job, outline) {
   const state = badge(job);
   if (byId("job-state").textContent !== state.textContent) byId("job-state").replaceChildren(state);
   const sizes = [counted(job.variables, "variable"), counted(job.clauses, "clause")];
-  byId("job-facts").textContent = [...sizes, job.options.method ?? `${job.options.strategy} strategy`].join(" · ");
+  byId("job-facts").textContent = [...sizes, job.options.method ?? `${job.options.strategy} strategy`].join(
+    " · ",
+  );
   say(byId("job-error"), job.error);
   say(byId("job-waiting"), job.result ? "" : WAITING[job.state]);
   byId("cancel").hidden = !isActive(job);

@@ -34,7 +34,11 @@ export function marker({ colour, shape }, x, y) {
 export function figure(label) {
   const frame = html("div", { class: "frame", tabindex: 0, role: "group", "aria-label": label });
   const readout = html("p", { class: "readout", "aria-live": "polite" });
-  let draw, chart, outline, width, chosen = -1;
+  let draw,
+    chart,
+    outline,
+    width,
+    chosen = -1;
 
   function choose(index) {
     chosen = index;
@@ -102,16 +106,20 @@ function costTicks(low, high) {
 export function costChart(result, zoomed, width) {
   const { history, bounds } = result;
   const best = history.at(-1).cost;
-  const late = history.findIndex((step) => difference(step.cost, best) <= difference(history[0].cost, best) / 10);
+  const late = history.findIndex(
+    (step) => difference(step.cost, best) <= difference(history[0].cost, best) / 10,
+  );
   const shown = zoomed ? history.slice(Math.max(0, Math.min(late, history.length - 2))) : history;
   const ticks = costTicks(zoomed || !bounds.length ? best : bounds[0].lower_bound, shown[0].cost);
   const [height, top, right] = [230, 10, width - 18];
   const [bottom, left] = [height - 26, Math.min(width / 2, 16 + 7 * number(ticks.at(-1)).length)];
   const end = Math.max(result.seconds, history.at(-1).seconds, 0.001);
   const x = (seconds) => left + ((right - left) * seconds) / end;
-  const y = (cost) => bottom - ((bottom - top) * difference(cost, ticks[0])) / difference(ticks.at(-1), ticks[0]);
+  const y = (cost) =>
+    bottom - ((bottom - top) * difference(cost, ticks[0])) / difference(ticks.at(-1), ticks[0]);
   const steps = (points, key) =>
-    points.map((point, index) => `${index ? "H" : "M"}${x(point.seconds)}${index ? "V" : " "}${y(point[key])}`)
+    points
+      .map((point, index) => `${index ? "H" : "M"}${x(point.seconds)}${index ? "V" : " "}${y(point[key])}`)
       .join("") + `H${right}`;
 
   const shapes = ticks.flatMap((cost) => [
@@ -128,7 +136,8 @@ export function costChart(result, zoomed, width) {
     svg("path", { class: "area", d: `${steps(shown, "cost")}V${bottom}H${x(shown[0].seconds)}Z` }),
     svg("path", { class: "cost-line", d: steps(shown, "cost") }),
   );
-  if (visibleBounds.length) shapes.push(svg("path", { class: "bound-line", d: steps(visibleBounds, "lower_bound") }));
+  if (visibleBounds.length)
+    shapes.push(svg("path", { class: "bound-line", d: steps(visibleBounds, "lower_bound") }));
 
   // Of the improvements that one source made at the same place, only the last can be seen.
   const place = (step) => [step.source, Math.round(x(step.seconds) / 3), Math.round(y(step.cost) / 3)].join();
@@ -185,7 +194,9 @@ export function treeChart(tree, outline, width) {
     shapes.push(svg("rect", { class: isLeaf ? "leaf" : "branch", rx: Math.min(2, span / 4), ...box }));
     if (node.separator) {
       const x = box.x + scale * (node.firstSide ?? (node.variables - node.separator) / 2);
-      shapes.push(svg("rect", { class: "separator", ...box, x, width: Math.min(box.width, node.separator * scale) }));
+      shapes.push(
+        svg("rect", { class: "separator", ...box, x, width: Math.min(box.width, node.separator * scale) }),
+      );
     }
     spots.push({ ...box, text });
     if (!node.below && node.leaves) {
@@ -199,11 +210,17 @@ export function treeChart(tree, outline, width) {
     svg("path", { class: "grid", d: `M0 ${ceiling + barHeight}H${width}` }),
     svg("path", { class: "budget-line", d: `M0 ${ceiling}H${width}` }),
     svg("text", { x: 0, y: ceiling - 7 }, "Leaf QUBO sizes"),
-    svg("text", { x: width, y: ceiling - 7, "text-anchor": "end" }, `Budget: ${counted(tree.qubits, "qubit")}`),
+    svg(
+      "text",
+      { x: width, y: ceiling - 7, "text-anchor": "end" },
+      `Budget: ${counted(tree.qubits, "qubit")}`,
+    ),
   );
   const caption =
     `${counted(tree.leaves, "leaf", "leaves")} at depths up to ${tree.depth}, and ` +
     `${counted(tree.separator_variables, "separator variable")}.` +
-    (levels <= tree.depth ? ` The top ${counted(levels, "level")} shown; each bar is a branch's largest leaf.` : "");
+    (levels <= tree.depth
+      ? ` The top ${counted(levels, "level")} shown; each bar is a branch's largest leaf.`
+      : "");
   return { shapes, spots, height: ceiling + barHeight + 1, caption };
 }

@@ -39,11 +39,21 @@ export async function setUpForm(onSubmitted) {
 function control({ name, type, choices, description }) {
   const label = LABELS[name] ?? name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
   if (type === "boolean") {
-    return html("label", { class: "check", title: description }, html("input", { type: "checkbox", name, value: true }), label);
+    return html(
+      "label",
+      { class: "check", title: description },
+      html("input", { type: "checkbox", name, value: true }),
+      label,
+    );
   }
   const inputmode = { integer: "numeric", number: "decimal" }[type] ?? "text";
   const input = choices
-    ? html("select", { name }, html("option", { value: "" }, "default"), ...choices.map((choice) => html("option", {}, choice)))
+    ? html(
+        "select",
+        { name },
+        html("option", { value: "" }, "default"),
+        ...choices.map((choice) => html("option", {}, choice)),
+      )
     : html("input", { name, inputmode, placeholder: "default", autocomplete: "off" });
   return html("label", { class: "field", title: description }, label, input);
 }
@@ -94,8 +104,15 @@ async function excerpt(file, line) {
   const lines = text.split(/\r{0,2}\n|\r/, line + 1);
   if (/^(BZh|\x1f)|\0/.test(text.slice(0, 100)) || lines.length < line) return "";
   const first = Math.max(1, line - 1);
-  const quoted = lines.slice(first - 1).map((content, index) =>
-    html(first + index === line ? "mark" : "span", {}, html("i", {}, `${first + index}`), content.slice(0, 200)),
-  );
+  const quoted = lines
+    .slice(first - 1)
+    .map((content, index) =>
+      html(
+        first + index === line ? "mark" : "span",
+        {},
+        html("i", {}, `${first + index}`),
+        content.slice(0, 200),
+      ),
+    );
   return html("pre", { class: "excerpt" }, ...quoted);
 }

@@ -15,14 +15,18 @@ export function resultView(root) {
   const notices = html("div");
   const tiles = html("dl", { class: "tiles" });
   const cost = figure("Cost and lower bound over time. The arrow keys step through the improvements.");
-  const finish = figure("The last tenth of the gain, enlarged. The arrow keys step through the improvements.");
+  const finish = figure(
+    "The last tenth of the gain, enlarged. The arrow keys step through the improvements.",
+  );
   const tree = figure("The separator tree. The arrow keys step through its nodes.");
   const costLegend = html("ul", { class: "legend" });
   const gains = html("div");
   const treeLegend = html(
     "ul",
     { class: "legend" },
-    ...["branch", "separator", "leaf"].map((kind) => key(svg("rect", { class: kind, width: 14, height: 14, rx: 3 }), kind)),
+    ...["branch", "separator", "leaf"].map((kind) =>
+      key(svg("rect", { class: kind, width: 14, height: 14, rx: 3 }), kind),
+    ),
   );
   const costCard = card("Cost over time", costLegend);
   const treeCard = card("Separator tree", treeLegend);
@@ -47,7 +51,8 @@ export function resultView(root) {
     }
     noTree.hidden = Boolean(outline?.length);
     tree.element.hidden = treeLegend.hidden = !noTree.hidden;
-    if (outline?.length && outline !== drawnOutline) tree.show((width) => treeChart(result.tree, outline, width));
+    if (outline?.length && outline !== drawnOutline)
+      tree.show((width) => treeChart(result.tree, outline, width));
     drawnOutline = outline;
   };
 }
@@ -80,7 +85,11 @@ function headlines(result) {
     ["Lower bound", number(bound), gap],
     ["Time", duration(result.seconds), `Seed ${result.seed}`],
     ["Sampler's share", gain ? percent(Number(sampler.gain) / gain) : "–", `${sampler.name}, ${leaves}`],
-    ["QPU time", duration(sampler.qpu_seconds), sampler.qpu_seconds ? "As the solver reported it" : "None used"],
+    [
+      "QPU time",
+      duration(sampler.qpu_seconds),
+      sampler.qpu_seconds ? "As the solver reported it" : "None used",
+    ],
   ];
   return tiles.map(([title, value, note]) =>
     html(
@@ -98,7 +107,9 @@ function costKeys({ history, bounds }) {
   const keys = [...sourceStyles(history)]
     .filter(([source]) => sources.has(source))
     .map(([source, style]) => key(marker(style, 7, 7), source));
-  return bounds.length ? [...keys, key(svg("path", { class: "bound-line", d: "M0 7H14" }), "lower bound")] : keys;
+  return bounds.length
+    ? [...keys, key(svg("path", { class: "bound-line", d: "M0 7H14" }), "lower bound")]
+    : keys;
 }
 
 /** The sampler always has a row, so that a share of nothing shows too. */
@@ -123,7 +134,12 @@ function gainTable(history) {
           "svg",
           { height: 6, "aria-hidden": true },
           svg("rect", { class: "track", width: "100%", height: 6, rx: 3 }),
-          svg("rect", { class: styles.get(source).colour, width: `${(100 * gain) / total}%`, height: 6, rx: 3 }),
+          svg("rect", {
+            class: styles.get(source).colour,
+            width: `${(100 * gain) / total}%`,
+            height: 6,
+            rx: 3,
+          }),
         ),
       ),
     );

@@ -1,0 +1,43 @@
+"""The examples on the pages about input run, and print what the pages say."""
+
+import doctest
+import re
+import shlex
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from tests.service.servers import PATIENCE, SEPSAT, environment
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def blocks(page, language):
+    found = re.findall(rf"^```{language}\n(.*?)^```", (DOCS / page).read_text(), re.MULTILINE | re.DOTALL)
+    assert found
+    return found
+
+
+@pytest.mark.parametrize("page", ["python.md", "migrating.md"])
+def test_python_examples(page):
+    session = doctest.DocTestParser().get_doctest("\n".join(blocks(page, "pycon")), {}, page, page, 0)
+    assert not doctest.DocTestRunner(verbose=False).run(session).failed
+
+
+@pytest.mark.parametrize("page", ["formats.md", "web.md"])
+def test_shell_examples(page, tmp_path):
+    for example in re.split(r"^\$ ", "".join(blocks(page, "console")), flags=re.MULTILINE)[1:]:
+        command, _, output = example.partition("\n")
+        script = f'sepsat() {{ {shlex.join(SEPSAT)} "$@"; }}; {command}'
+        done = subprocess.run(
+            script,
+            shell=True,
+            cwd=tmp_path,
+            env=environment(),
+            capture_output=True,
+            text=True,
+            timeout=PATIENCE,
+        )
+        assert done.returncode in (0, 10, 30), done.stderr
+        assert done.stdout == output
