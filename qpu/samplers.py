@@ -39,6 +39,8 @@ class SamplerRequest:
     max_qpu_seconds: float = 1.0
     on_spend: Callable[[float], None] | None = None
     """Told the QPU seconds committed so far, the next submission included, before it leaves."""
+    threads: int = 1
+    """Calls that a thread-safe local sampler may have running."""
 
 
 @contextmanager
@@ -58,7 +60,7 @@ def open_leaf_solver(
     else:
         from qpu.local import LocalSolver
 
-        yield LocalSolver(sampler, usage, request.qubits or OFFLINE_BUDGET, rng, deadline)
+        yield LocalSolver(sampler, usage, request.qubits or OFFLINE_BUDGET, rng, deadline, request.threads)
 
 
 @contextmanager
