@@ -3,8 +3,6 @@
 Usage: python examples/gadgets.py
 """
 
-from itertools import combinations
-
 import networkx as nx
 
 import sepsat
@@ -23,12 +21,9 @@ timetable = [
     Constraint(CUT, (2, 4), weight=2),
 ]
 
-# Colour 7 points with two colours so that no 4 are alike. The best split, 4 and 3, fails once.
-colouring = [
-    Constraint(disjunction(4), [sign * point for point in points])
-    for points in combinations(range(1, 8), 4)
-    for sign in (1, -1)
-]
+# Light a ring of 10 lamps so that any 4 in a row include a lit one. A lamp costs 1, and a dark stretch 5.
+lamps = [Constraint(disjunction(4), [(first + step) % 10 + 1 for step in range(4)], 5) for first in range(10)]
+lamps += [Constraint(disjunction(1), [-lamp]) for lamp in range(1, 11)]
 
 # Decode a Hamming code word with one wrong bit: three heavy parity checks, and a light vote for each bit.
 RECEIVED = "0110111"
@@ -39,7 +34,7 @@ decoding += [Constraint(parity(1), [bit if value == "1" else -bit]) for bit, val
 PROBLEMS = {
     "MAX CUT": (max_cut, 10),
     "MAX 2-CSP": (timetable, 4),
-    "MAX 4-SAT": (colouring, 7),
+    "MAX 4-SAT": (lamps, 10),
     "MAX 4-LIN-2": (decoding, 7),
 }
 

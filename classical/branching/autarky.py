@@ -11,6 +11,7 @@ it is false, for as long as that stays below the cost to beat.
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from classical.branching.node import FAILS, HOLDS, OPEN, records
 from classical.branching.tree import FINISHED, FOUND, PAUSED
@@ -131,14 +132,14 @@ def _take(walk: _Walk, clause: int, failures: int) -> None:
         if failures >= 0 and walk.values[walk.clauses.literals[position]] == OPEN:
             literal = walk.trail[state.height] = walk.clauses.literals[position] ^ (failures > 0)
             state.height += 1
-            _count(walk, np.int64(literal), np.int64(1))
+            _count(walk, int64(literal), int64(1))
             failures -= 1
 
 
 @lean_kernel
 def _undo(walk: _Walk, height: int) -> None:
     for position in range(height, walk.state[0].height):
-        _count(walk, np.int64(walk.trail[position]), np.int64(-1))
+        _count(walk, int64(walk.trail[position]), int64(-1))
     walk.state[0].height = height
 
 

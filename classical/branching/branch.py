@@ -1,8 +1,9 @@
 """The method `branch`: Raible and Fernau's algorithm, with a branch and bound inside.
 
 Reduce the formula, solve its components apart, and search the smallest ones exhaustively. A sparse
-2-CNF is bounded and then split by the paper's priorities. Anything denser goes to the compiled search
-of `tree`, which hands a node back when it has become sparse or has come apart.
+2-CNF is bounded and then split by the paper's priorities, and so on for each branch. Deeper nodes and
+denser formulas go to the compiled search of `tree`, whose nodes cost a twentieth as much. It hands a
+node back when that has come apart.
 """
 
 from collections.abc import Generator
@@ -11,11 +12,11 @@ from functools import cache
 
 import numpy as np
 
-from classical.branching.choice import SMALL_COMPONENT, SPARSE_DEGREE
+from classical.branching.choice import SMALL_COMPONENT
 from classical.branching.independent_sets import IndependentSets
 from classical.branching.parts import split
-from classical.branching.priorities import prioritised
-from classical.branching.tree import FINISHED, FOUND, LOOSE, Tree
+from classical.branching.priorities import SPARSE_DEGREE, prioritised
+from classical.branching.tree import FINISHED, FOUND, SPLIT, Tree
 from classical.branching.vectors import Progress
 from classical.reductions import Reduction
 from classical.search import Search, Steps
@@ -30,9 +31,10 @@ _DEEPEST = 100
 _LARGEST_NESTED = 3000
 
 
-def branch(search: Search, progress: Progress | None = None) -> Steps:
-    """Search to a proof, keeping `progress` up to date."""
-    yield from _solve(_Part(search, Reduction.identity(search.formula), progress or Progress(), 1.0, 0))
+def branch(search: Search, progress: Progress | None = None, prioritised_depth: int = 3) -> Steps:
+    """Search to a proof, keeping `progress` up to date. The priorities rule down to the given depth."""
+    whole = Reduction.identity(search.formula)
+    yield from _solve(_Part(search, whole, progress or Progress(), prioritised_depth))
     search.incumbent.raise_bound(search.incumbent.cost)
 
 
@@ -43,8 +45,9 @@ class _Part:
     search: Search
     reduction: Reduction
     progress: Progress
-    share: float
-    depth: int
+    prioritised_depth: int
+    share: float = 1.0
+    depth: int = 0
 
     @property
     def formula(self) -> Formula:
@@ -96,7 +99,7 @@ def _solve(part: _Part) -> Steps:
         part.offer(_exhaustive(formula))
     elif sets := IndependentSets.of(formula):
         yield from _explore(part, sets)
-    elif part.may_nest and _is_sparse(formula):
+    elif part.may_nest and part.depth < part.prioritised_depth and _is_sparse(formula):
         for literal in _branches(part):
             yield from _solve(part.setting(literal))
     else:
@@ -118,9 +121,8 @@ def _solve_minor_components(part: _Part) -> Generator[None, None, Indices]:
             search.incumbent.offer(_exhaustive(search.formula), "branch")
         else:
             search.incumbent.offer(hint[variables], "start")
-            yield from _solve(
-                _Part(search, Reduction.identity(search.formula), part.progress, 0.0, part.depth + 1)
-            )
+            whole = Reduction.identity(search.formula)
+            yield from _solve(replace(part, search=search, reduction=whole, share=0.0, depth=part.depth + 1))
         paid += search.incumbent.cost
         if search.incumbent.best is None or paid >= part.limit:
             # No assignment is below the limit, so one is as good as another.
@@ -141,17 +143,14 @@ def _branches(part: _Part) -> list[int]:
     part.raise_bound(tree.bound)
     if not tree.nodes or tree.bound >= part.limit:
         return []
-    formula = part.formula
+    count, scores = part.formula.num_variables, tree.scores
     _, variable = prioritised(
-        formula, lambda literal: formula.num_variables - part.setting(literal).reduced().formula.num_variables
+        part.formula,
+        scores.prod(axis=1),
+        lambda literal: count - part.setting(literal).reduced().formula.num_variables,
     )
-    starts, clauses = formula.occurrences
-    weights = formula.clauses.weights.view(np.uint64)
-    literals = [2 * variable, 2 * variable + 1]
-    return sorted(
-        literals,
-        key=lambda literal: -weights[clauses[starts[literal] : starts[literal + 1]]].sum(dtype=float),
-    )
+    better = 2 * variable + int(scores[variable].argmax())
+    return [better, better ^ 1]
 
 
 def _explore(part: _Part, tree: Tree | IndependentSets) -> Steps:
@@ -164,7 +163,7 @@ def _explore(part: _Part, tree: Tree | IndependentSets) -> Steps:
         part.raise_bound(tree.bound)
         if outcome == FOUND:
             part.offer((tree.image == TRUE).astype(np.uint8))
-        elif outcome == LOOSE:
+        elif outcome == SPLIT:
             yield from _solve(part.below(tree.image, tree.share))
         yield
 

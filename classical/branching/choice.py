@@ -1,20 +1,20 @@
 """What a node does when its bound does not close it: the variable to branch on, and its shape."""
 
 import numpy as np
+from numba import int64
 
 from classical.branching.node import NOTHING, OPEN, Node, plus, records
 from formula.compiled import Assignment, lean_kernel
 
 NO_LITERAL = -1
-SPARSE_DEGREE = 6
-"""Raible and Fernau's priorities tell variables apart only up to this many clauses."""
 SMALL_COMPONENT = 9
 TALLY = records(total=np.uint64, score=np.float64, degree=np.int64, parent=np.int64, size=np.int64)
 """For each literal, the weight, worth and number of its clauses. For a positive one, its component too."""
 
 _WORTH_BY_LENGTH = (0.0, 1.0, 3.0, 1.0, 0.25)
-_FEWEST_SPARSE_VARIABLES = 40
-_DENSEST_SPLIT = 10
+# Smaller formulas are not worth taking apart, and those of a higher mean degree hardly ever come apart.
+_FEWEST_VARIABLES = 40
+_HIGHEST_DEGREE = 10
 
 
 @lean_kernel
@@ -45,22 +45,20 @@ def best_literal(tallies: np.ndarray, fixed: Assignment) -> int:
 
 
 @lean_kernel
-def is_loose(node: Node, tallies: np.ndarray) -> bool:
-    """Whether the formula is large and sparse, or more than a small part of it has come apart."""
-    variables = most = degrees = 0
+def has_split(node: Node, tallies: np.ndarray) -> bool:
+    """Whether more than a small part of the formula has come apart from the rest."""
+    variables = degrees = 0
     for literal in range(0, len(tallies), 2):
         degree = tallies[literal].degree + tallies[literal + 1].degree
-        variables, most, degrees = variables + (degree > 0), max(most, degree), degrees + degree
+        variables, degrees = variables + (degree > 0), degrees + degree
         tallies[literal].parent, tallies[literal].size = literal, 1
-    if most <= SPARSE_DEGREE and variables >= _FEWEST_SPARSE_VARIABLES:
-        return True
-    if degrees > _DENSEST_SPLIT * variables or variables < _FEWEST_SPARSE_VARIABLES:
+    if degrees > _HIGHEST_DEGREE * variables or variables < _FEWEST_VARIABLES:
         return False
     largest = 0
     for index in range(len(tallies) + 1, node.state[0].clauses):
         clause, root = node.clauses[index], -1
         for position in range(clause.start, clause.start + clause.length if clause.weight else 0):
-            other = np.int64(node.pool[position]) & -2
+            other = int64(node.pool[position]) & -2
             while tallies[other].parent != other:
                 tallies[other].parent = tallies[tallies[other].parent].parent
                 other = tallies[other].parent

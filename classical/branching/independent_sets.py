@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
 from classical.branching.node import records
@@ -89,7 +90,7 @@ class IndependentSets:
         )
         return cls(wanted[order], formula.offset + formula.soft_weight, sets)
 
-    def explore(self, limit: int, work: int, stop_if_loose: bool) -> int:
+    def explore(self, limit: int, work: int, stop_if_split: bool) -> int:
         if limit > self._dearest:
             return FOUND  # The empty set will do.
         return _explore(self._sets, np.uint64(self._dearest - limit), work)
@@ -137,7 +138,7 @@ def _explore(sets: _Sets, best: np.uint64, work: int) -> int:
         bit = np.uint64(63) - leading_zeros(branches[word])
         branches[word] ^= _ONE << bit
         candidates[word] ^= _ONE << bit
-        level.vertex = 64 * word + np.int64(bit)
+        level.vertex = 64 * word + int64(bit)
         for word in range(words):
             sets.candidates[depth + 1, word] = candidates[word] & ~sets.rivals[level.vertex, word]
         sets.levels[depth + 1].weight = level.weight + sets.weights[level.vertex]
@@ -152,7 +153,7 @@ def _cover(sets: _Sets, candidates: Costs, left: Costs, allowance: np.uint64) ->
     for word in range(words):
         bits = left[word] = candidates[word]
         while bits:
-            vertex = 64 * word + np.int64(trailing_zeros(bits))
+            vertex = 64 * word + int64(trailing_zeros(bits))
             sets.uncovered[vertex] = sets.weights[vertex]
             bits &= bits - _ONE
             count += 1
@@ -162,7 +163,7 @@ def _cover(sets: _Sets, candidates: Costs, left: Costs, allowance: np.uint64) ->
             clique[word] = left[word]
         for word in range(words):
             while clique[word]:
-                vertex = 64 * word + np.int64(trailing_zeros(clique[word]))
+                vertex = 64 * word + int64(trailing_zeros(clique[word]))
                 sets.members[size], lightest = vertex, min(lightest, sets.uncovered[vertex])
                 size += 1
                 for later in range(word, words):

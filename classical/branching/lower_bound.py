@@ -7,6 +7,7 @@ failure as its reason, and that may lead to a conflict in turn.
 """
 
 import numpy as np
+from numba import int64, uint32
 
 from classical.branching.node import FAILS, HOLDS, OPEN, Node, index_clauses
 from classical.branching.resolution import pay
@@ -26,7 +27,7 @@ def raise_bound(node: Node, limit: np.uint64) -> None:
     state.subsets = 1
     state.stamp += 1
     epoch, last_work = state.stamp, state.work + _MOST_WORK
-    source = probe = np.int64(0)
+    source = probe = int64(0)
     while state.bound < limit and state.work < last_work:
         conflict = _NO_CONFLICT
         while source < count and conflict == _NO_CONFLICT:
@@ -40,13 +41,13 @@ def raise_bound(node: Node, limit: np.uint64) -> None:
             probe += 2
         if conflict == _NO_CONFLICT:
             return
-        lowest = _trace(node, conflict, np.int64(0))
+        lowest = _trace(node, conflict, int64(0))
         pay(node, state.subsets == 1)
         # Start again from the first unit clause that played a part.
         if lowest < implied_by_units:
             while literals[node.trail[lowest]].reason >= count:
                 lowest -= 1
-            source = np.int64(node.trail[lowest])
+            source = int64(node.trail[lowest])
         retract(node, min(lowest, implied_by_units))
         state.subsets = 1
 
@@ -60,7 +61,7 @@ def _probe(node: Node, positive: int, epoch: int) -> int:
     height, place = state.height, state.subsets
     if literals[literal].harmless == epoch or place + 2 * state.clauses >= len(node.subsets):
         return _NO_CONFLICT
-    failure = _propagate(node, literal, np.int64(_PROBE))
+    failure = _propagate(node, literal, int64(_PROBE))
     if failure == _NO_CONFLICT:
         # What a harmless literal implies is harmless too.
         for position in range(height, state.height):
@@ -77,7 +78,7 @@ def _probe(node: Node, positive: int, epoch: int) -> int:
 def retract(node: Node, height: int) -> None:
     for position in range(height, node.state[0].height):
         literal = node.trail[position]
-        node.values[literal] = node.values[np.uint32(literal ^ 1)] = OPEN
+        node.values[literal] = node.values[uint32(literal ^ 1)] = OPEN
     node.state[0].height = height
 
 
@@ -90,34 +91,34 @@ def _propagate(node: Node, assumed: int, reason: int) -> int:
     values[assumed], values[assumed ^ 1] = HOLDS, FAILS
     tail, conflict, work = head + 1, _NO_CONFLICT, 0
     while head < tail and conflict == _NO_CONFLICT:
-        row = literals[np.uint32(trail[np.uint64(head)] ^ 1)]
+        row = literals[uint32(trail[np.uint64(head)] ^ 1)]
         head += 1
         work += 4 + row.end - row.first
         for slot in range(row.first, row.end):
-            entry = entries[np.uint32(slot)]
-            open_count = np.int64(values[entry.one]) + np.int64(values[entry.other])
+            entry = entries[uint32(slot)]
+            open_count = int64(values[entry.one]) + int64(values[entry.other])
             if open_count >= HOLDS:
                 continue
             implied = entry.one if values[entry.one] else entry.other
             if entry.is_long:
-                clause, open_count = clauses[entry.clause], np.int64(0)
+                clause, open_count = clauses[entry.clause], int64(0)
                 for position in range(clause.start, clause.start + clause.length):
                     if values[pool[position]]:
                         implied = pool[position]
-                        open_count += np.int64(values[implied])
+                        open_count += int64(values[implied])
                         if open_count >= HOLDS:
                             break
                 if open_count >= HOLDS:
                     continue
             if open_count == 0:
-                conflict = np.int64(entry.clause)
+                conflict = int64(entry.clause)
                 break
-            negation = np.uint32(implied ^ 1)
+            negation = uint32(implied ^ 1)
             trail[np.uint64(tail)], literals[implied].reason = implied, entry.clause
             values[implied], values[negation] = HOLDS, FAILS
             tail += 1
             if clauses[negation].spare:
-                conflict = np.int64(negation)
+                conflict = int64(negation)
                 break
     state[0].height = tail
     state[0].work += work
@@ -140,7 +141,7 @@ def _trace(node: Node, conflict: int, floor: int) -> int:
             clause = node.clauses[subsets[head]]
             head += 1
             for slot in range(clause.start, clause.start + clause.length):
-                node.literals[np.uint32(node.pool[slot] ^ 1)].mark = stamp
+                node.literals[uint32(node.pool[slot] ^ 1)].mark = stamp
         literal = node.literals[node.trail[position]]
         if literal.mark != stamp or literal.reason == _PROBE:
             continue

@@ -10,6 +10,7 @@ With `bound`, `spare` gives an underestimate. Both are unsigned, so a hard claus
 from typing import NamedTuple
 
 import numpy as np
+from numba import uint32
 
 from formula.clauses import INFEASIBLE, Clauses, Formula
 from formula.compiled import Assignment, Indices, lean_kernel
@@ -93,7 +94,7 @@ def load(node: Node, stored: Clauses, first: int, last: int, paid: np.uint64, fi
     for source in range(first, last):
         start, seen = end, 0
         for position in range(stored.starts[source], stored.starts[source + 1]):
-            literal = np.uint32(stored.literals[np.uint64(position)])
+            literal = uint32(stored.literals[np.uint64(position)])
             pool[np.uint64(end)] = literal
             end += fixed[literal] & OPEN
             seen |= fixed[literal]
@@ -188,7 +189,7 @@ def spend(node: Node, index: int, amount: np.uint64) -> None:
 
 @lean_kernel
 def _enter(node: Node, first: int, last: int) -> None:
-    pool, padding = node.pool, np.uint32(len(node.literals))
+    pool, padding = node.pool, uint32(len(node.literals))
     for index in range(first, last):
         start, length = node.clauses[index].start, node.clauses[index].length
         one, other = pool[start + length - 1], pool[start + length - 2] if length > 2 else padding

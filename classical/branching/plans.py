@@ -46,9 +46,9 @@ class Plan:
 
 
 def neighbourhood(graph: Graph) -> Indices:
-    """LOCAL-2-SAT's rule. The neighbour that is spared is the one of least degree."""
+    """LOCAL-2-SAT's rule. It is free to break ties, and does so towards branching on high degrees."""
     degrees = np.diff(graph.starts)
-    vertex = degrees.argmin()
+    vertex = np.lexsort((-np.add.reduceat(degrees[graph.neighbours], graph.starts[:-1]), degrees))[0]
     neighbours = graph.neighbours[graph.starts[vertex] : graph.starts[vertex + 1]]
     return neighbours[np.argsort(-degrees[neighbours], kind="stable")[:-1]]
 

@@ -13,26 +13,28 @@ from classical.branching.vectors import branching_number
 from formula.clauses import Formula
 from formula.compiled import Integers, Mask, Reals
 
+SPARSE_DEGREE = 6
+"""Above this degree, the first priority allows any variable."""
 _CUBIC_GOAL = max(branching_number((6, 8)), branching_number((4, 10)))
 _CUBIC_TRIALS = 4
 
 
-def prioritised(formula: Formula, removed: Callable[[int], int]) -> tuple[int, int]:
+def prioritised(formula: Formula, merits: Reals, removed: Callable[[int], int]) -> tuple[int, int]:
     """The first priority that applies to a reduced, connected formula, and the variable that it picks.
 
-    `removed(literal)` says how many variables go when a literal is set and the rest is reduced.
+    `merits` break ties. `removed(literal)` says how many variables go when that literal is set.
     """
     neighbours = _neighbours(formula)
     present = neighbours >= 0
     degrees = present.sum(axis=1)
     top = int(degrees.max())
     if top < 4:
-        return _cubic(neighbours, degrees, removed)
+        return _cubic(neighbours, degrees, merits, removed)
     around = np.where(present, degrees[neighbours], top)
-    if top == 4 and (found := _quartic(neighbours, degrees)):
+    if top == 4 and (found := _quartic(neighbours, degrees, merits)):
         return found
     priority = {4: 8, 5: 3, 6: 2}.get(top, 1)
-    return priority, _best(degrees == top, (around < top).sum(axis=1))
+    return priority, _best(merits, degrees == top, (around < top).any(axis=1) & (top <= SPARSE_DEGREE))
 
 
 def _neighbours(formula: Formula) -> Integers:
@@ -46,19 +48,19 @@ def _neighbours(formula: Formula) -> Integers:
     return neighbours
 
 
-def _quartic(neighbours: Integers, degrees: Integers) -> tuple[int, int] | None:
+def _quartic(neighbours: Integers, degrees: Integers, merits: Reals) -> tuple[int, int] | None:
     """Priorities 4 to 7."""
     present, quartic = neighbours >= 0, degrees == 4
     doubled = (neighbours[:, :, np.newaxis] == neighbours[:, np.newaxis]).sum(axis=2) > 1
     is_partner = present & doubled & quartic[neighbours] & quartic[:, np.newaxis]
     limited = is_partner.any(axis=1)
     if (chosen := quartic & ~limited & (present & limited[neighbours]).any(axis=1)).any():
-        return 4, _best(chosen)
+        return 4, _best(merits, chosen)
     inside = is_partner.all(axis=1)
     if (chosen := (is_partner & inside[neighbours]).any(axis=1)).any():
-        return 5, _best(chosen, ~inside)
+        return 5, _best(merits, chosen, ~inside)
     if limited.any():
-        first = _best(limited)
+        first = _best(merits, limited)
         partner, outer = neighbours[first][is_partner[first]][0], neighbours[first][~is_partner[first]]
         for near, far in (outer[:2], outer[1::-1]) if len(outer) == 2 else ():
             if near != far and partner in neighbours[near] and far in neighbours[near]:
@@ -66,11 +68,13 @@ def _quartic(neighbours: Integers, degrees: Integers) -> tuple[int, int] | None:
         return 6, first
     leads_away = (_second_steps(neighbours) >= 0).any(axis=2)
     if (chosen := quartic & (leads_away & (degrees[neighbours] == 3)).any(axis=1)).any():
-        return 7, _best(chosen, degrees[neighbours].sum(axis=1))
+        return 7, _best(merits, chosen, degrees[neighbours].sum(axis=1))
     return None
 
 
-def _cubic(neighbours: Integers, degrees: Integers, removed: Callable[[int], int]) -> tuple[int, int]:
+def _cubic(
+    neighbours: Integers, degrees: Integers, merits: Reals, removed: Callable[[int], int]
+) -> tuple[int, int]:
     """Priorities 9 and 10."""
     highest = degrees == degrees.max()
     second = _second_steps(neighbours)
@@ -79,10 +83,10 @@ def _cubic(neighbours: Integers, degrees: Integers, removed: Callable[[int], int
         ..., np.newaxis
     ]
     if (chosen := highest & closes.any(axis=(1, 2, 3, 4))).any():
-        return 9, _best(chosen)
+        return 9, _best(merits, chosen)
     reach = np.count_nonzero(np.diff(np.sort(second.reshape(len(second), -1)), prepend=-1), axis=1)
     numbers = {}
-    for variable in np.lexsort((-reach, ~highest))[:_CUBIC_TRIALS].tolist():
+    for variable in np.lexsort((-merits, -reach, ~highest))[:_CUBIC_TRIALS].tolist():
         numbers[variable] = branching_number((removed(2 * variable), removed(2 * variable + 1)))
         if numbers[variable] <= _CUBIC_GOAL:
             break
@@ -96,5 +100,5 @@ def _second_steps(neighbours: Integers) -> Integers:
     return np.where((second[..., np.newaxis] == near[:, np.newaxis, np.newaxis]).any(axis=3), -1, second)
 
 
-def _best(candidates: Mask, preference: Integers | Reals | Mask | int = 0) -> int:
-    return int(np.argmax(np.where(candidates, preference, -1)))
+def _best(merits: Reals, candidates: Mask, *preferences: Integers | Mask) -> int:
+    return int(np.lexsort((merits, *preferences, candidates))[-1])

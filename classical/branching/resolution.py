@@ -7,6 +7,7 @@ spare weights change, and the short compensation clauses serve this node's bound
 """
 
 import numpy as np
+from numba import int64
 
 from classical.branching.node import INFINITE, NOTHING, SCRATCH, Node, add_clause, minus, plus, spend
 from formula.compiled import lean_kernel
@@ -51,15 +52,15 @@ def _resolve(node: Node, first: int, last: int, weight: np.uint64, spare: np.uin
     pool, resolvent = node.pool, len(node.literals)
     scratch, longest = resolvent + SCRATCH, SCRATCH if weight else _LONGEST_PASSING if spare else 0
     conflict = node.clauses[node.subsets[first]]
-    start, length, is_hard = np.int64(conflict.start), np.int64(conflict.length), conflict.weight == INFINITE
+    start, length, is_hard = int64(conflict.start), int64(conflict.length), conflict.weight == INFINITE
     excess = 0
     for position in range(first + 1, last):
         reason = node.clauses[node.subsets[position]]
         if length + reason.length > SCRATCH or (excess > _MOST_EXCESS and not spare):
             return _MOST_EXCESS + 1
         own, own_length, own_is_hard = (
-            np.int64(reason.start),
-            np.int64(reason.length),
+            int64(reason.start),
+            int64(reason.length),
             reason.weight == INFINITE,
         )
         for _ in range(2):

@@ -3,15 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
-from classical.branching.choice import NO_LITERAL, TALLY, best_literal, is_loose, weigh
+from classical.branching.choice import NO_LITERAL, TALLY, best_literal, has_split, weigh
 from classical.branching.lower_bound import raise_bound, retract
 from classical.branching.node import FAILS, HOLDS, OPEN, Node, load, records, store
 from formula.clauses import Clauses, Formula
-from formula.compiled import Assignment, Indices, lean_kernel
+from formula.compiled import Assignment, Indices, Reals, lean_kernel
 from formula.substitution import FALSE, TRUE
 
-PAUSED, FOUND, LOOSE, FINISHED = range(4)
+PAUSED, FOUND, SPLIT, FINISHED = range(4)
 _MOST_COPIES = 64
 _LEVEL = records(
     first=np.int64, last=np.int64, paid=np.uint64, height=np.int64, alternative=np.int64, share=np.float64
@@ -43,8 +44,8 @@ class Tree:
             np.empty(copies * size, np.int32),
             np.empty(copies * rows, np.int64),
         )
-        for target, source in zip(stored, (starts, literals, weights), strict=True):
-            target[: len(source)] = source
+        stored.starts[: len(starts)], stored.weights[: len(weights)] = starts, weights
+        stored.literals[: len(literals)] = literals
         levels = np.zeros(count + 1, _LEVEL)
         levels[0] = 0, len(weights), formula.offset, 0, NO_LITERAL, 1.0
         values = np.full(2 * count, OPEN, np.uint8)
@@ -52,13 +53,13 @@ class Tree:
         self._node = Node.sized_for(formula)
         self._tallies = np.zeros(2 * count, TALLY)
 
-    def explore(self, limit: int, work: int, stop_if_loose: bool) -> int:
+    def explore(self, limit: int, work: int, stop_if_split: bool) -> int:
         """Look for assignments that cost less than `limit`, for about that much work.
 
-        After `FOUND`, any way to complete `image` is one. After `LOOSE`, the caller must search the
-        node at `image`, which suits other means better.
+        After `FOUND`, any way to complete `image` is one. After `SPLIT`, the caller must search the
+        node at `image`, whose components are best solved apart.
         """
-        return _explore(self._path, self._node, self._tallies, np.uint64(limit), work, stop_if_loose)
+        return _explore(self._path, self._node, self._tallies, np.uint64(limit), work, stop_if_split)
 
     @property
     def image(self) -> Indices:
@@ -71,6 +72,11 @@ class Tree:
     def share(self) -> float:
         """The current node's share of the tree, if each branching halves it."""
         return float(self._path.levels["share"][self._path.state["depth"][0]])
+
+    @property
+    def scores(self) -> Reals:
+        """What each literal was worth at the last node that stayed open, in a row for each variable."""
+        return self._tallies["score"].reshape(-1, 2)
 
     @property
     def explored(self) -> float:
@@ -88,7 +94,7 @@ class Tree:
 
 @lean_kernel
 def _explore(
-    path: _Path, node: Node, tallies: np.ndarray, limit: np.uint64, work: int, stop_if_loose: bool
+    path: _Path, node: Node, tallies: np.ndarray, limit: np.uint64, work: int, stop_if_split: bool
 ) -> int:
     state, costs = path.state[0], node.state[0]
     costs.work = 0
@@ -111,16 +117,16 @@ def _explore(
         if not state.is_closed:
             weigh(node, limit - costs.paid, tallies)
             _fix_implied(path, node, limit - costs.bound, tallies)
-        retract(node, np.int64(0))
+        retract(node, int64(0))
         if state.is_closed:
             continue
         choice = best_literal(tallies, path.values)
         if choice == NO_LITERAL and state.height == height:
             state.is_closed = True
             return FOUND
-        if stop_if_loose and state.depth and is_loose(node, tallies):
+        if stop_if_split and state.depth and has_split(node, tallies):
             state.is_closed = True
-            return LOOSE
+            return SPLIT
         state.depth += 1
         child = path.levels[state.depth]
         child.first, child.last, child.paid = level.last, store(node, path.stored, level.last), costs.paid
@@ -163,8 +169,8 @@ def _back_up(path: _Path) -> bool:
 def _fix_implied(path: _Path, node: Node, gap: np.uint64, tallies: np.ndarray) -> None:
     """Propagate the clauses whose spare weight would close the gap. Then apply RR-3 and RR-4."""
     for position in range(node.state[0].height):
-        literal = np.int64(node.trail[position])
-        reason = literal if node.clauses[literal].spare >= gap else np.int64(node.literals[literal].reason)
+        literal = int64(node.trail[position])
+        reason = literal if node.clauses[literal].spare >= gap else int64(node.literals[literal].reason)
         if reason >= 0 and node.clauses[reason].spare >= gap:
             clause, failing = node.clauses[reason], 0
             for slot in range(clause.start, clause.start + clause.length):

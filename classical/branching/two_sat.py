@@ -15,6 +15,7 @@ from itertools import count, islice
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from classical.branching.node import INFINITE, NOTHING, plus, records
 from classical.branching.plans import ALONE, BRANCH, Plan, Rule, neighbourhood, planned, separator
@@ -255,7 +256,7 @@ def _join(machine: _Machine, slot: int, other: int) -> None:
     machine.costs[slot] = plus(machine.costs[slot], machine.costs[other])
     for lane in range(len(machine.moduli)):
         ways, modulus = machine.ways[slot, lane] * machine.ways[other, lane], machine.moduli[lane]
-        machine.ways[slot, lane] = np.int64(ways) % np.int64(modulus) if modulus < np.inf else ways
+        machine.ways[slot, lane] = int64(ways) % int64(modulus) if modulus < np.inf else ways
 
 
 @lean_kernel

@@ -7,6 +7,7 @@ clause that it touches. Imposing any of these on an assignment never raises the 
 """
 
 import numpy as np
+from numba import int64
 
 from formula.clauses import HARD, Clauses, Formula, Occurrences
 from formula.compiled import Assignment, Costs, Indices, Mask, lean_kernel
@@ -106,8 +107,8 @@ def _replacement(
             other = _other_literal(clauses, image, clause, variable)
             if other != _NOTHING:
                 tally[other, sign, kind] += amount
-    own = 2 * np.int64(variable)
-    sign = _dominant_sign(tally, np.int64(_NOTHING))
+    own = 2 * int64(variable)
+    sign = _dominant_sign(tally, int64(_NOTHING))
     replacement = own if sign == _UNDECIDED else TRUE ^ sign
     for occurrence in range(first, last):
         other = _other_literal(clauses, image, occurrences.clauses[occurrence], variable)
@@ -118,22 +119,22 @@ def _replacement(
             if if_false != _UNDECIDED and if_true != _UNDECIDED:
                 replacement = (TRUE if if_false == if_true else other) ^ if_true
         _clear(tally, other)
-    _clear(tally, np.int64(_UNITS))
+    _clear(tally, int64(_UNITS))
     return replacement
 
 
 @lean_kernel
-def _other_literal(clauses: Clauses, image: Indices, clause: int, variable: int) -> np.int64:
+def _other_literal(clauses: Clauses, image: Indices, clause: int, variable: int) -> int:
     """The image of a binary clause's other literal: `FALSE` for a unit, `_NOTHING` for a longer one."""
     start, length = clauses.starts[clause], clauses.starts[clause + 1] - clauses.starts[clause]
     if length != 2:
-        return np.int64(FALSE if length == 1 else _NOTHING)
+        return int64(FALSE if length == 1 else _NOTHING)
     literal = clauses.literals[start + (clauses.literals[start] >> 1 == variable)]
-    return np.int64(image[literal >> 1] ^ (literal & 1))
+    return int64(image[literal >> 1] ^ (literal & 1))
 
 
 @lean_kernel
-def _dominant_sign(tally: Costs, false_literal: np.int64) -> int:
+def _dominant_sign(tally: Costs, false_literal: int) -> int:
     """RR-4 in the formula where one literal is false."""
     for sign in range(2):
         if tally[_UNITS, sign, _HARD] or tally[false_literal, sign, _HARD]:
@@ -147,7 +148,7 @@ def _dominant_sign(tally: Costs, false_literal: np.int64) -> int:
 
 
 @lean_kernel
-def _clear(tally: Costs, literal: np.int64) -> None:
+def _clear(tally: Costs, literal: int) -> None:
     """Empty the rows of a literal and of its negation."""
     for sign in range(2):
         for kind in range(2):

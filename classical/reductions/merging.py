@@ -5,6 +5,7 @@ cost of every assignment as it was. Taking one variable at a time keeps a cut's 
 """
 
 import numpy as np
+from numba import int64
 
 from formula.clauses import HARD, Clauses, Formula, Occurrences
 from formula.compiled import Costs, Indices, lean_kernel, scramble
@@ -44,7 +45,7 @@ def _merge(clauses: Clauses, occurrences: Occurrences, keys: Costs, table: Indic
             clause = occurrences.clauses[occurrence]
             sign = int(occurrence >= occurrences.starts[positive + 1])
             rest = keys[clause] - shares[sign]
-            slot = np.int64(rest >> np.uint64(1)) & (size - 1)
+            slot = int64(rest >> np.uint64(1)) & (size - 1)
             while table[slot] >= 0 and keys[table[slot]] - shares[0] != rest:
                 slot = (slot + 1) & (size - 1)
             twin = table[slot]

@@ -1,3 +1,4 @@
+from functools import partial
 from itertools import islice
 
 import networkx as nx
@@ -8,7 +9,7 @@ from hypothesis import strategies as st
 
 from classical.branching.branch import branch
 from classical.branching.independent_sets import IndependentSets
-from classical.branching.tree import FINISHED, FOUND, LOOSE, Tree
+from classical.branching.tree import FINISHED, FOUND, SPLIT, Tree
 from classical.branching.vectors import Progress
 from formula.clauses import HARD, INFEASIBLE, Formula
 from formula.substitution import TRUE, normalise
@@ -67,7 +68,9 @@ def test_dense_formulas_equal_enumeration(lengths, heaviest):
 def test_sparse_formulas_equal_rc2(seed):
     graph = nx.random_regular_graph(4 + seed % 3, 90, seed)
     formula = on_graph(graph, seed, heaviest=[1, 5][seed % 2])
-    assert_proves(branch, formula, rc2_optimum(formula), memory=[0, 2**30][seed // 5])
+    optimum = rc2_optimum(formula)
+    assert_proves(branch, formula, optimum, memory=[0, 2**30][seed // 5])
+    assert_proves(partial(branch, prioritised_depth=100), formula, optimum)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -83,7 +86,7 @@ def test_a_node_that_comes_apart_is_handed_back():
     halves = side_by_side(*(random_formula(seed, 30, 110, (2,), 3) for seed in range(2)))
     spokes = [(2, [61 * (-1) ** variable, variable]) for variable in range(1, 61, 3)]
     formula = Formula.of([*halves, *spokes])
-    assert Tree(normalise(formula), 2**20).explore(INFEASIBLE, 10**9, True) == LOOSE
+    assert Tree(normalise(formula), 2**20).explore(INFEASIBLE, 10**9, True) == SPLIT
     assert_proves(branch, formula, rc2_optimum(formula))
 
 

@@ -1,8 +1,10 @@
+import re
 from itertools import product
 
 import numpy as np
 import pytest
 
+from examples import gadgets
 from formula.errors import UsageError
 from formula.strict_gadgets import CUT, Constraint, disjunction, forbidding, parity, to_problem
 from tests.oracles import all_assignments
@@ -59,3 +61,10 @@ def test_the_objective_is_the_weight_that_fails():
 def test_a_bad_constraint_is_refused(constraint, cause):
     with pytest.raises(UsageError, match=cause):
         to_problem([constraint], 2)
+
+
+def test_the_example_solves_each_kind_by_both_methods(capsys):
+    gadgets.main()
+    output = capsys.readouterr().out
+    assert re.findall(r"optimal: \d+ fails weight (\d+)", output) == list("33333311")
+    assert output.count("optimal: 0110011") == 2
