@@ -42,11 +42,17 @@ class Rounds:
         self._builder = TreeBuilder(search.formula, solver.budget, search.deadline)
         self._layouts: list[Layout] = []
         self._played = 0
+        # The same trees in every run find their embeddings in the cache.
+        self._tree_rng = np.random.default_rng(0) if solver.remote else search.rng
 
     def run(self, limit: int | None) -> Steps:
         """Improve a feasible incumbent for `limit` rounds, or without end."""
         search = self._search
         length, started = 1, search.deadline.elapsed
+        if self._solver.remote:
+            yield from self._descend(limit)
+            if self._played == limit:
+                return
         for cycle in itertools.count():
             walker = search.incumbent.assignment()
             for heat in np.linspace(_HOTTEST, 0, length) if length > 1 else [0.0]:
@@ -61,14 +67,28 @@ class Rounds:
             if affordable < _CYCLE_GROWTH * length:
                 length = max(1, int(affordable))
 
-    def play(self, walker: Assignment, heat: float = 0.0) -> Steps:
+    def _descend(self, limit: int | None) -> Steps:
+        """Plain rounds until no tree gains. A QPU's allowance is often too small for noise to pay."""
+        incumbent = self._search.incumbent
+        walker, idle = incumbent.assignment(), 0
+        while idle < _REMOTE_TREES and self._played != limit:
+            cost = incumbent.cost
+            yield from self.play(walker, from_scratch=not self._played)
+            walker, idle = incumbent.assignment(), 0 if incumbent.cost < cost else idle + 1
+
+    def play(self, walker: Assignment, heat: float = 0.0, from_scratch: bool = False) -> Steps:
         """One round, on a tree other than the last."""
         incumbent = self._search.incumbent
         formula = _perturbed(incumbent.formula, heat, self._search.rng) if heat else incumbent.formula
         layout = self._next_layout()
         self._played += 1
         yield from sweep(
-            formula, layout, self._solver, walker, lambda source: incumbent.merge(walker, source)
+            formula,
+            layout,
+            self._solver,
+            walker,
+            lambda source: incumbent.merge(walker, source),
+            from_scratch,
         )
         yield
 
@@ -76,7 +96,8 @@ class Rounds:
         layouts, kept = self._layouts, _REMOTE_TREES if self._solver.remote else _TREES
         renew = not self._solver.remote and self._played % _ROUNDS_PER_NEW_TREE == 0
         if len(layouts) < kept or renew:
-            layouts.append(Layout.build(self._builder, self._search.rng, layouts[-1] if layouts else None))
+            previous = layouts[-1] if layouts else None
+            layouts.append(Layout.build(self._builder, self._tree_rng, previous, self._solver.remote))
             self._on_tree(layouts[-1].tree, self._solver.budget)
             del layouts[:-kept]
         else:

@@ -17,9 +17,10 @@ from decompose.tree import Node, TreeBuilder
 from formula.clauses import Formula
 from formula.compiled import Assignment, Indices
 
-_SAMPLES_RECOMBINED = 8
+_SAMPLES_RECOMBINED = 32
 # Publishing rescores the whole formula, so a sweep stays linear only if it does so a few times.
 _PUBLICATIONS = 8
+_LARGE_SEPARATORS = 1 / 3
 
 
 class Layout(NamedTuple):
@@ -30,10 +31,17 @@ class Layout(NamedTuple):
 
     @classmethod
     def build(
-        cls, builder: TreeBuilder, rng: np.random.Generator, previous: "Layout | None" = None
+        cls,
+        builder: TreeBuilder,
+        rng: np.random.Generator,
+        previous: "Layout | None" = None,
+        remote: bool = False,
     ) -> "Layout":
         """The separators move away from those of `previous`."""
         tree = builder.tree(rng, None if previous is None else previous.tree.separator_variables())
+        # Large separators make poor leaves and many batches, each of which a remote solver charges for.
+        if remote and len(tree.separator_variables()) > _LARGE_SEPARATORS * len(tree.all_variables()):
+            return cls(tree, builder.batches(builder.blocks(tree.all_variables(), rng)))
         blocks = builder.blocks(tree.separator_variables(), rng)
         return cls(tree, [[leaf.variables for leaf in tree.leaves()], *builder.batches(blocks)])
 
@@ -62,18 +70,29 @@ def sweep(
     solver: LeafSolver,
     assignment: Assignment,
     publish: Callable[[str], object],
+    from_scratch: bool = False,
 ) -> Steps:
-    """Improve `assignment` in place, calling `publish` with the source of the changes since the last call."""
+    """Improve `assignment` in place, calling `publish` with the source of the changes since the last call.
+
+    From scratch, a soft clause counts only once the sweep has reached all its variables, so that no
+    leaf is bent to fit values that are still arbitrary.
+    """
+    counted, reached = formula, np.zeros(formula.num_variables, bool)
 
     def take(variables: Indices, samples: Assignment) -> None:
         # Cut afresh: a leaf that shares a long clause with this one may have changed meanwhile.
-        assignment[variables] = best_of(Leaf.cut(formula, variables, assignment), samples)
+        assignment[variables] = best_of(Leaf.cut(counted, variables, assignment), samples)
 
     interval = -(-layout.num_leaves // _PUBLICATIONS)
     answered = 0
     try:
         for batch in layout.batches:
-            leaves = (Leaf.cut(formula, variables, assignment) for variables in batch)
+            if from_scratch and batch:
+                reached[np.concatenate(batch)] = True
+                starts, literals, _ = formula.clauses
+                whole = np.logical_and.reduceat(reached[literals >> 1], starts[:-1])
+                counted = formula.only(whole | formula.hard)
+            leaves = (Leaf.cut(counted, variables, assignment) for variables in batch)
             for leaf, samples, decided in solver.solve(filter(is_improvable, leaves)):
                 if decided is not None and not np.array_equal(decided, leaf.current):
                     publish("sampler")

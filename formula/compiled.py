@@ -49,6 +49,11 @@ def lean_kernel(function: _Function) -> _Function:
     return _compile(function, _nrt=False)
 
 
+def inline_kernel(function: _Function) -> _Function:
+    """A lean kernel that is always inlined, since a call would copy out every array of a large tuple."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
 class _CompileClock(event.Listener):
     """Adds up the time spent compiling. numba's compiler lock admits one thread at a time."""
 

@@ -2,11 +2,14 @@
 
 import threading
 import time
+from collections import deque
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import dimod
 import numpy as np
+from dwave.samplers import SimulatedAnnealingSampler
 
 from decompose.leaves import Answer, Leaf
 from formula.deadline import Deadline
@@ -25,7 +28,13 @@ class LocalSolver:
     remote = False
 
     def __init__(
-        self, sampler: dimod.Sampler, usage: Usage, budget: int, rng: np.random.Generator, deadline: Deadline
+        self,
+        sampler: dimod.Sampler,
+        usage: Usage,
+        budget: int,
+        rng: np.random.Generator,
+        deadline: Deadline,
+        threads: int = 1,
     ) -> None:
         self.exhaustive = isinstance(sampler, dimod.ExactSolver)
         self.budget = min(budget, _EXHAUSTIVE_BUDGET) if self.exhaustive else budget
@@ -33,29 +42,37 @@ class LocalSolver:
         self._usage = usage
         self._rng = rng
         self._deadline = deadline
-        # dimod does not promise that a sampler can be called from two threads at once.
-        self._lock = threading.Lock()
+        # neal releases the GIL and keeps no state. dimod promises neither of samplers in general.
+        self._threads = threads if type(sampler) is SimulatedAnnealingSampler else 1
+        self._counting = threading.Lock()
 
     def solve(self, leaves: Iterable[Leaf]) -> Iterator[Answer]:
-        for leaf in leaves:
-            qubo = leaf_qubo(leaf)
-            assert qubo.num_variables <= self.budget
-            with self._lock:
-                self._deadline.check()
-                answer = self._sample(leaf, qubo)
-            yield answer
+        if self._threads == 1:
+            yield from map(self._sample, leaves)
+            return
+        with ThreadPoolExecutor(self._threads) as pool:
+            running: deque[Future[Answer]] = deque()
+            for leaf in leaves:
+                running.append(pool.submit(self._sample, leaf))
+                if len(running) > self._threads:
+                    yield running.popleft().result()
+            yield from (future.result() for future in running)
 
-    def _sample(self, leaf: Leaf, qubo: dimod.BinaryQuadraticModel) -> Answer:
-        usage = self._usage
-        usage.calls += 1
-        usage.leaves += 1
-        usage.largest_qubo = max(usage.largest_qubo, qubo.num_variables)
+    def _sample(self, leaf: Leaf) -> Answer:
+        qubo, usage = leaf_qubo(leaf), self._usage
+        assert qubo.num_variables <= self.budget
+        parameters = self._parameters(qubo)
+        self._deadline.check()
+        with self._counting:
+            usage.calls += 1
+            usage.leaves += 1
+            usage.largest_qubo = max(usage.largest_qubo, qubo.num_variables)
         try:
-            parameters = self._parameters(qubo)
             started = time.perf_counter()
             sampleset = self._sampler.sample(qubo, **parameters)
             sampleset.resolve()
-            usage.seconds += time.perf_counter() - started
+            with self._counting:
+                usage.seconds += time.perf_counter() - started
             return Answer(leaf, leaf_samples(leaf, sampleset))
         except Exception as error:
             raise SamplerError(f"sampler {usage.name} failed: {type(error).__name__}: {error}") from error

@@ -1,6 +1,7 @@
 """The options of a solve. This one model feeds the flags, the query parameters and the docs."""
 
 import math
+import os
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -9,13 +10,14 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationError,
+    ValidationInfo,
     field_serializer,
     field_validator,
 )
 
 from formula.errors import UsageError
 
-BUILT_IN_SAMPLERS = ("neal", "tabu", "exact", "qpu")
+BUILT_IN_SAMPLERS = ("neal", "tabu", "exact", "qpu", "none")
 DEFAULT_TIME_LIMIT = 10.0
 
 Strategy = Literal["auto", "pure", "exact"]
@@ -42,7 +44,9 @@ class Checked(BaseModel):
 
 class Options(Checked):
     sampler: str = Field(
-        "neal", title="NAME", description="neal, tabu, exact, qpu, or module:Class for any dimod sampler."
+        "neal",
+        title="NAME",
+        description="neal, tabu, exact, qpu, none, or module:Class for any dimod sampler.",
     )
     qubits: Annotated[int, Field(ge=1, lt=2**31)] | None = Field(
         None, description="The most variables in one leaf QUBO. Default: 150, or what the QPU holds."
@@ -92,6 +96,12 @@ class Options(Checked):
             return self.time_limit
         return math.inf if self.strategy == "exact" else DEFAULT_TIME_LIMIT
 
+    @property
+    def threads(self) -> int:
+        """The number of workers in force."""
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return self.workers or cores or 1
+
     @field_validator("sampler")
     @classmethod
     def _known_sampler(cls, name: str) -> str:
@@ -99,6 +109,20 @@ class Options(Checked):
         if name not in BUILT_IN_SAMPLERS and not (module and attribute):
             raise ValueError(f"choose one of {', '.join(BUILT_IN_SAMPLERS)}, or give module:Class")
         return name
+
+    @field_validator("strategy")
+    @classmethod
+    def _pure_has_a_sampler(cls, strategy: Strategy, earlier: ValidationInfo) -> Strategy:
+        if strategy == "pure" and earlier.data.get("sampler") == "none":
+            raise ValueError("it needs a sampler")
+        return strategy
+
+    @field_validator("method")
+    @classmethod
+    def _method_is_not_pure(cls, method: Method | None, earlier: ValidationInfo) -> Method | None:
+        if method is not None and earlier.data.get("strategy") == "pure":
+            raise ValueError("a method uses no sampler, so it cannot go with the pure strategy")
+        return method
 
     @field_serializer("time_limit", when_used="json")
     def _infinity_as_text(self, seconds: float | None) -> float | Literal["inf"] | None:

@@ -105,6 +105,7 @@ def _sampler_request(
         solver=options.solver,
         max_qpu_seconds=options.max_qpu_seconds,
         on_spend=on_spend,
+        threads=options.threads,
     )
     return request, Usage(name=name)
 

@@ -1,6 +1,5 @@
 """Which techniques a solve runs, on which formula, and in which threads."""
 
-import os
 import time
 from contextlib import closing
 from dataclasses import dataclass
@@ -52,11 +51,6 @@ class Run:
         """It computes in this process, and can be trusted to return."""
         return isinstance(self.request.sampler, str) and self.request.sampler != "qpu"
 
-    @property
-    def workers(self) -> int:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return self.options.workers or cores or 1
-
     def start(self) -> None:
         formula = normalise(self.formula)
         if self.options.method:
@@ -96,7 +90,7 @@ class Run:
             population = Population(search.formula, search.rng)
             self._start_workers(search, schedule, population, zeal)
             schedule.run(min(_OPENING_SECONDS, _OPENING_SHARE * self.deadline.seconds))
-            if not exact and not search.over:
+            if not exact and self.request.sampler != "none" and not search.over:
                 sampling = partial(self._sample, population=population)
                 if self.sampler_is_built_in or search.repeatable:
                     schedule.add([Entry(sampling, _SAMPLER_SHARE, needs_answer=True)])
@@ -106,7 +100,7 @@ class Run:
 
     def _start_workers(self, search: Search, own: Schedule, population: Population, zeal: float) -> None:
         """Every worker improves. The first has the quick provers already, and the last takes the slow."""
-        shares = [portfolio.improvers(population) for _ in range(self.workers)]
+        shares = [portfolio.improvers(population) for _ in range(self.options.threads)]
         shares[-1] += portfolio.slow_provers(search.formula, zeal)
         own.add(shares[0])
         for entries in shares[1:]:

@@ -1,6 +1,6 @@
 """Answers worked out in plain Python, sharing no code with the solver, and formulas to ask about."""
 
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 from hypothesis import strategies as st
@@ -57,3 +57,24 @@ def formulas(draw, max_variables=9, max_clauses=24, max_length=5, hard=True, wei
 
 def search_of(formula, seconds=60, seed=0, memory=DEFAULT_MEMORY):
     return Search(Incumbent(normalise(formula)), Deadline(seconds), np.random.default_rng(seed), memory)
+
+
+def assert_sound(formula, result, optimum=None):
+    """The result agrees with itself, with the formula, and with the optimum if that is known."""
+    if optimum == INFEASIBLE:
+        assert (result.status, result.cost, result.assignment) == ("unsatisfiable", None, None)
+        return
+    assert len(result.assignment) == formula.num_variables
+    assert result.cost == plain_cost(formula, list(map(int, result.assignment))) != INFEASIBLE
+    assert result.lower_bound <= (result.cost if optimum is None else optimum) <= result.cost
+    assert (result.status == "optimal") == (result.lower_bound == result.cost)
+    history = result.history
+    drops = [(before.cost - after.cost, after.source) for before, after in pairwise(history)]
+    assert (history[0].source, history[-1].cost) == ("start", result.cost)
+    assert all(drop > 0 for drop, _ in drops)
+    assert result.sampler.gain == sum(drop for drop, source in drops if source == "sampler")
+
+
+def assert_proven(formula, result):
+    assert_sound(formula, result, brute_force(formula))
+    assert result.status in ("optimal", "unsatisfiable")

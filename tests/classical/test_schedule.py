@@ -1,0 +1,60 @@
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from classical import schedule
+from classical.schedule import Entry, Schedule
+from formula.clauses import Formula
+from tests.oracles import search_of
+
+
+@pytest.fixture
+def steps(monkeypatch):
+    """Counts steps by technique, on a clock that only steps advance."""
+    taken = Counter()
+    monkeypatch.setattr(schedule, "clock", lambda: taken.total() / 100)
+    return taken
+
+
+def techniques(steps):
+    def idle(search):
+        while True:
+            steps["idle"] += 1
+            yield
+
+    def paying(search):
+        assignment = np.zeros(search.formula.num_variables, np.uint8)
+        for variable in range(len(assignment)):
+            steps["paying"] += 1
+            assignment[variable] = 1
+            search.incumbent.offer(assignment, "test")
+            yield
+
+    return idle, paying
+
+
+def units(count):
+    return search_of(Formula.of((1, [variable]) for variable in range(1, count + 1)))
+
+
+def test_time_follows_gain_but_nothing_starves(steps):
+    plan = Schedule(units(5000))
+    plan.add(Entry(technique, base=1) for technique in techniques(steps))
+    plan.run(10)
+    assert steps["paying"] > 5 * steps["idle"] > 200
+
+
+def test_a_technique_that_needs_an_answer_waits_for_one(steps):
+    plan = Schedule(units(5))
+    plan.add([Entry(techniques(steps)[0], base=1, needs_answer=True)])
+    plan.run(1)
+    assert not steps
+
+
+def test_the_schedule_ends_at_a_proof(steps):
+    search = units(5)
+    plan = Schedule(search)
+    plan.add(Entry(technique, base=1) for technique in techniques(steps))
+    plan.run()
+    assert (steps["paying"], search.incumbent.cost) == (5, 0)
