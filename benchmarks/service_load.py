@@ -97,7 +97,7 @@ def _is_optimal(content: bytes, job: Job) -> bool:
     rows = np.array(list(product([False, True], repeat=SMALL_VARIABLES)))
     clauses = np.array([line.split()[:-1] for line in content.splitlines()], int)
     weights, literals = clauses[:, 0], clauses[:, 1:]
-    optimum = ((rows[:, abs(literals) - 1] != (literals > 0)).all(axis=2) @ weights).min()
+    optimum = ((rows[:, abs(literals) - 1] != (literals > 0)).all(axis=2) @ weights).min().item()
     return job.result is not None and cost_of(content, job.result.assignment) == job.result.cost == optimum
 
 

@@ -35,8 +35,8 @@ class Capacity:
         self.threads = 0
 
     def refresh(self) -> None:
-        if not self.cluster.connected:
-            self.threads = 0
+        # Dask tries to reconnect for a while, and then closes its client.
+        if self.cluster.client.status == "closed":
             self.cluster.close()
             with suppress(UsageError):
                 self.cluster = Cluster(self.cluster.address)

@@ -1,6 +1,7 @@
 """A real Dask scheduler and worker processes on 127.0.0.1, which accept nothing but TLS."""
 
 import subprocess
+from itertools import islice
 
 import dask
 import numpy as np
@@ -90,15 +91,24 @@ def test_workers_alone_improve_an_answer_and_the_loss_of_all_costs_only_time(sch
     assert "failed" not in caplog.text
 
 
-def test_a_server_outlasts_its_scheduler(tmp_path):
+def test_a_job_and_a_solve_outlast_their_scheduler(tmp_path, caplog):
     with (
         Scheduler(tmp_path) as scheduler,
         Server(tmp_path, "--scheduler", scheduler.address, "--workers", 0) as server,
     ):
-        scheduler.kill()
-        job_id = server.submit(TINY)
+        job_id = server.submit(ENDLESS, strategy="pure", time_limit=600)
+        steps = spread(search_of(torus(9, 9), seconds=600), scheduler.address)
+        with DaskWorker(scheduler):
+            server.answered(job_id)
+            next(steps)
+            scheduler.kill()
+            assert sum(1 for _ in islice(steps, 10_000)) < 10_000
+            assert "the solve goes on here" in caplog.text
+            server.job_when(job_id, lambda job: job["state"] == "queued")
         with DaskWorker(scheduler.start()):
-            assert server.finished(job_id)["result"]["cost"] == 2
+            server.job_when(job_id, lambda job: job["attempts"] == 2)
+            server.http.post(f"/jobs/{job_id}/cancel")
+            assert is_verified(ENDLESS, server.finished(job_id)["result"])
         assert server.terminate() == 0
 
 
