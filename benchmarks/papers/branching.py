@@ -83,7 +83,7 @@ def gadget_table() -> str:
     )
 
 
-def priority_table(clauses: int = 360) -> str:
+def priority_table(clauses: int = 180) -> str:
     rows = []
     for degree in (3, 4, 5, 6):
         formulas = [regular(degree, 2 * clauses // degree, seed) for seed in SEEDS]

@@ -33,8 +33,9 @@ def prioritised(formula: Formula, merits: Reals, removed: Callable[[int], int]) 
     around = np.where(present, degrees[neighbours], top)
     if top == 4 and (found := _quartic(neighbours, degrees, merits)):
         return found
-    priority = {4: 8, 5: 3, 6: 2}.get(top, 1)
-    return priority, _best(merits, degrees == top, (around < top).any(axis=1) & (top <= SPARSE_DEGREE))
+    if top > SPARSE_DEGREE:
+        return 1, _best(merits, degrees > SPARSE_DEGREE)
+    return {6: 2, 5: 3, 4: 8}[top], _best(merits, degrees == top, around.min(axis=1) < top)
 
 
 def _neighbours(formula: Formula) -> Integers:

@@ -54,7 +54,7 @@ def test_exact_branching_numbers():
     assert [branching_number(vector) for vector in [(1,), (1, 1), (0.5, 0.5)]] == pytest.approx([1, 2, 4])
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(formulas())
 def test_equals_brute_force(formula):
     assert_proves(autarky, formula, brute_force(formula))

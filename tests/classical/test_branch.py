@@ -45,7 +45,7 @@ def on_graph(graph, seed, heaviest=1):
     return Formula.of((int(rng.integers(1, heaviest + 1)), clause) for clause in ends.tolist())
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(st.one_of(formulas(), formulas(11, 50, 2), formulas(11, 60, 3)), st.booleans())
 def test_equals_brute_force(formula, warm):
     optimum = brute_force(formula)

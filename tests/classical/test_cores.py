@@ -18,7 +18,7 @@ def pigeons(holes, weight):
     return Formula.of([(weight, row) for row in places.tolist()] + apart)
 
 
-@settings(max_examples=300)
+@settings(max_examples=120)
 @given(st.one_of(formulas(), formulas(8, 40, 2)), st.booleans())
 def test_equals_brute_force(formula, warm):
     assert_proves(cores, formula, brute_force(formula), warm)

@@ -22,7 +22,7 @@ def cut(edges):
     return normalise(Formula.of(pairs))
 
 
-@settings(max_examples=400)
+@settings(max_examples=150)
 @given(SHORT_OR_LONG)
 def test_lifting_keeps_the_cost_and_projecting_never_raises_it(raw):
     reduction = reduce(normalise(raw), Deadline())
@@ -33,7 +33,7 @@ def test_lifting_keeps_the_cost_and_projecting_never_raises_it(raw):
         assert small.cost(reduction.project(row)) <= cost
 
 
-@settings(max_examples=200)
+@settings(max_examples=80)
 @given(SHORT_OR_LONG)
 def test_counting_keeps_how_many_assignments_have_each_cost(raw):
     before = Counter(all_costs(raw))

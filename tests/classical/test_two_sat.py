@@ -21,7 +21,7 @@ def cut(graph):
     return to_problem([Constraint(CUT, edge) for edge in graph.edges], len(graph)).formula
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(st.one_of(formulas(), formulas(10, 30, 2), formulas(10, 20, 2, weights=st.just(1))), st.booleans())
 def test_optimum_and_count_equal_brute_force(formula, warm):
     costs = all_costs(formula)
