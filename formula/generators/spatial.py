@@ -1,9 +1,9 @@
 """Problems laid out on a surface, whose separators grow only as the square root of their size."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from formula.clauses import HARD, Clauses, Formula, starts_of
+from formula.compiled import Integers
 from formula.errors import UsageError
 
 
@@ -30,8 +30,7 @@ def labels(count: int, *, overlaps: float = 6.0, max_weight: int = 100, seed: in
     Labels are equal rectangles at random places, each meeting about `overlaps` others.
     """
     rng = np.random.default_rng(seed)
-    centres = KDTree(rng.random((count, 2)))
-    clashes = centres.query_pairs(np.sqrt(overlaps / count) / 2, p=np.inf, output_type="ndarray")
+    clashes = _close_pairs(rng, count, np.sqrt(overlaps / count) / 2, norm=np.inf)
     clashes = clashes[np.lexsort(clashes.T[::-1])]
     weights = rng.integers(1, max_weight, count, endpoint=True)
     wishes = Clauses.of_rows(2 * np.arange(count)[:, np.newaxis], weights)
@@ -44,8 +43,7 @@ def cover(towns: int, *, reach: float = 6.0, max_weight: int = 100, seed: int = 
     Every town can host one, which serves that town and about `reach` others.
     """
     rng = np.random.default_rng(seed)
-    places = KDTree(rng.random((towns, 2)))
-    close = places.query_pairs(np.sqrt(reach / (np.pi * towns)), output_type="ndarray")
+    close = _close_pairs(rng, towns, np.sqrt(reach / (np.pi * towns)), norm=2)
     everyone = np.arange(towns)
     served = np.concatenate([everyone, close[:, 0], close[:, 1]])
     hosts = np.concatenate([everyone, close[:, 1], close[:, 0]])
@@ -53,3 +51,10 @@ def cover(towns: int, *, reach: float = 6.0, max_weight: int = 100, seed: int = 
     needs = Clauses(starts_of(np.bincount(served)), literals, np.full(towns, HARD, np.int64))
     prices = rng.integers(1, max_weight, towns, endpoint=True)
     return Formula(towns, Clauses.joined(needs, Clauses.of_rows(2 * everyone[:, np.newaxis] + 1, prices)))
+
+
+def _close_pairs(rng: np.random.Generator, count: int, distance: float, norm: float) -> Integers:
+    """Among random points in the unit square."""
+    from scipy.spatial import KDTree  # Half a second that a torus need not wait.
+
+    return KDTree(rng.random((count, 2))).query_pairs(distance, p=norm, output_type="ndarray")
