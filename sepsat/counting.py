@@ -182,7 +182,7 @@ def _refute(search: Search) -> Counting:
 
 
 def _race(counters: list[Counting], deadline: Deadline) -> tuple[int, int] | None:
-    """Give the counters equal time until one has the answer. The first has a start, which spares compiling."""
+    """Give the counters equal time until one answers. The first one's start may spare compiling the rest."""
     spent = {counter: _HEAD_START_SECONDS * bool(place) for place, counter in enumerate(counters)}
     while spent and not deadline.expired:
         counter, start = min(spent, key=spent.__getitem__), clock()

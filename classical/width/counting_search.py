@@ -67,7 +67,7 @@ class _Counter:
         return min((cost, count), (other_cost, other_count))
 
     def branch(self, variables: Indices, literal: int, ceiling: int) -> _Solving:
-        """The optima of these variables once a literal holds (-1 for none), unless they cost over `ceiling`."""
+        """The optima of these variables once a literal (or -1) holds, unless they cost over `ceiling`."""
         space, clauses, occurrences = self._space, self._formula.clauses, self._formula.occurrences
         self._mark += 2
         self.work += _WORK_PER_BRANCH + 4 * len(variables)

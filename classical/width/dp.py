@@ -11,7 +11,8 @@ from formula.clauses import INFEASIBLE, Formula
 from formula.compiled import Assignment
 from formula.substitution import constants, pull_back, substitute
 
-WIDEST_TABLE = 30
+WIDEST_TABLE = 26
+"""One table is one step, which must not hold up a time limit."""
 _LINEAR_BYTES = 32
 
 

@@ -7,6 +7,7 @@ as it stands, where `dc` is free to choose a balanced tree.
 """
 
 import logging
+import math
 from collections.abc import Generator, Iterator
 from itertools import count, islice
 from typing import NamedTuple
@@ -33,9 +34,14 @@ _WIDEST_SEARCH = 128
 _WIDEST_PROMISING = 72
 _LONGEST_CLIQUE = 12
 _MOST_TABLE_ENTRIES = 2.0**46
-_QUICK_TABLE_SECONDS = 4.0
-_LONGEST_TABLE_SECONDS = 3600.0
+_QUICK_TABLE_SECONDS = 0.5
+_PATIENT_TABLE_SECONDS = 5.0
+_LONGEST_SECONDS = 3600.0
+_TRIAL_SHARE = 0.3
+_AMPLE_MEMORY = 2**26
+_SECONDS_PER_SHIFTED_ENTRY = 3e-7
 _SECONDS_PER_VISIT = 3e-8
+_SECONDS_PER_SEARCH_STEP = 0.02
 _FEW_VISITS = 3e6
 _MOST_BALANCED_VERTICES = 1500
 _LARGEST_CLUSTER = 22
@@ -51,51 +57,51 @@ class _Narrow(NamedTuple):
 
 def dp(search: Search) -> Steps:
     narrow = yield from _start(search, "dp")
+    width = narrow.decomposition.width
     if narrow.decomposition.entries > _MOST_TABLE_ENTRIES:
-        raise UsageError(f"dp cannot finish at width {narrow.decomposition.width}, the least found; try dc")
+        raise UsageError(f"dp cannot finish at width {width}, the least found; try dc")
     plan = TablePlan.of(search, narrow.formula, narrow.decomposition)
-    if plan is None:
-        log.info(
-            "tables of width %d are far over --memory: conditioning as dc does", narrow.decomposition.width
-        )
-        yield from _divide(search, narrow, (yield from _cheapest_tree(search, narrow)))
-    else:
+    if plan is not None and (not len(plan.cutset) or plan.seconds < _PATIENT_TABLE_SECONDS):
         yield from plan.solve(search, "dp")
+    else:
+        log.info("tables of width %d are far over the memory cap: conditioning on separators, as dc", width)
+        yield from _prove(search, narrow, plan, "dp", persist=True)
 
 
 def dc(search: Search) -> Steps:
     narrow = yield from _start(search, "dc")
     plan = TablePlan.of(search, narrow.formula, narrow.decomposition) if search.memory else None
-    if plan is not None and not len(plan.cutset):
-        yield from plan.solve(search, "dc")
-        return
-    tree = yield from _cheapest_tree(search, narrow)
-    searching = _SECONDS_PER_VISIT * predicted_visits(tree, search.memory)
-    if plan is not None and plan.seconds < min(searching, _QUICK_TABLE_SECONDS):
-        yield from plan.solve(search, "dc")
-    else:
-        yield from _divide(search, narrow, tree)
+    yield from _prove(search, narrow, plan, "dc", persist=True)
 
 
 def smooth_dc(search: Search) -> Steps:
     """Wang, 2.3. Below the root bag, each bag of an elimination tree adds one variable: it is smooth."""
     narrow = yield from _start(search, "dc")
-    yield from _divide(search, narrow, narrow.decomposition.centred())
+    yield from _divide(search, narrow, narrow.decomposition.centred(), persist=True)
 
 
 def prove_if_narrow(search: Search) -> Steps:
     """Run whichever method promises a proof, and return at once if none does."""
     narrow = yield from _narrow(search, _WIDEST_PROMISING)
-    if narrow is None:
+    if narrow is not None:
+        plan = TablePlan.of(search, narrow.formula, narrow.decomposition)
+        yield from _prove(search, narrow, plan, "dp", persist=False)
+
+
+def _prove(search: Search, narrow: _Narrow, plan: TablePlan | None, source: str, persist: bool) -> Steps:
+    """Tables take the time predicted, but pruning may beat any prediction, so slow tables go second."""
+    if plan is not None and plan.seconds <= _QUICK_TABLE_SECONDS:
+        yield from plan.solve(search, source)
         return
-    plan = TablePlan.of(search, narrow.formula, narrow.decomposition)
-    if plan is None or plan.seconds > min(_QUICK_TABLE_SECONDS, search.horizon):
-        yield from _warm_up(search, "dp")
-        tree = yield from _cheapest_tree(search, narrow)
-        affordable = _SECONDS_PER_VISIT * predicted_visits(tree, search.memory) < _LONGEST_TABLE_SECONDS
-        yield from _divide(search, narrow, tree, persist=plan is None and affordable)
-    if plan is not None and plan.seconds < min(_LONGEST_TABLE_SECONDS, search.horizon) and not search.over:
-        yield from plan.solve(search, "dp")
+    yield from _warm_up(search, source)
+    tree = yield from _cheapest_tree(search, narrow, thorough=persist or search.memory < _AMPLE_MEMORY)
+    searching = _SECONDS_PER_VISIT * predicted_visits(tree, search.memory // 2)
+    if plan is None or plan.seconds > min(searching, _LONGEST_SECONDS):
+        yield from _divide(search, narrow, tree, persist or searching < _LONGEST_SECONDS)
+        return
+    yield from _divide(search, narrow, tree, persist=False, seconds=_TRIAL_SHARE * plan.seconds)
+    if not search.incumbent.settled and (persist or plan.seconds < search.horizon):
+        yield from plan.solve(search, source)
 
 
 def _start(search: Search, source: str) -> Generator[None, None, _Narrow]:
@@ -123,8 +129,8 @@ def _narrow(search: Search, widest: int) -> Generator[None, None, _Narrow | None
 
 def _warm_up(search: Search, source: str) -> Steps:
     """Find an answer to prune with, and to give if time runs out."""
-    formula, best = search.formula, search.incumbent.best
-    if best is None:
+    formula = search.formula
+    if search.incumbent.best is None:
         current = np.zeros(formula.num_variables, np.uint8)
         for _ in range(_WARM_UP_ROUNDS):
             current, _complete = optimise_narrow_part(formula, current, 10, search.rng, search.memory)
@@ -132,7 +138,7 @@ def _warm_up(search: Search, source: str) -> Steps:
             yield
 
 
-def _cheapest_tree(search: Search, narrow: _Narrow) -> Generator[None, None, Decomposition]:
+def _cheapest_tree(search: Search, narrow: _Narrow, thorough: bool) -> Generator[None, None, Decomposition]:
     """The tree that the search visits least, with the caches that memory allows."""
 
     def visits(tree: Decomposition) -> float:
@@ -144,17 +150,19 @@ def _cheapest_tree(search: Search, narrow: _Narrow) -> Generator[None, None, Dec
         if visits(best) > _FEW_VISITS:
             yield
             best = min(best, nested_dissection(graph, rng), key=visits)
-    if visits(best) > _FEW_VISITS and graph.num_vertices <= _MOST_BALANCED_VERTICES:
+    if thorough and visits(best) > _FEW_VISITS and graph.num_vertices <= _MOST_BALANCED_VERTICES:
         trees = yield from separator_trees(graph, narrow.decomposition, rng)
         best = min(best, *(tree.decomposition(graph) for tree in trees.values()), key=visits)
     return best
 
 
-def _divide(search: Search, narrow: _Narrow, tree: Decomposition, persist: bool = True) -> Steps:
+def _divide(
+    search: Search, narrow: _Narrow, tree: Decomposition, persist: bool, seconds: float = math.inf
+) -> Steps:
     """Search under ever larger tables, each time for about as long as those took to build.
 
     Under the largest that fit, search to the end. Without `persist`, stop there instead, or earlier
-    if larger tables have stopped closing the gap.
+    if larger tables have stopped closing the gap or are predicted to take over `seconds`.
     """
     formula = in_order(narrow.formula, tree.order)
     lattice = Lattice.of(formula)
@@ -162,17 +170,19 @@ def _divide(search: Search, narrow: _Narrow, tree: Decomposition, persist: bool 
     gaps = []
     for size in count(max(FIRST_SIZE, formula.longest_clause), 2):
         clusters = fitting_clusters(formula, size, room)
-        relaxation, steps = Relaxation(formula, clusters), 0
+        building = _SECONDS_PER_SHIFTED_ENTRY * clusters.entries
+        if building > seconds:
+            return
+        relaxation = Relaxation(formula, clusters)
         for _ in ascend(relaxation, 0):
             record_bound(search, lattice.round_up(relaxation.bound))
-            steps += 1
             yield
         last = clusters.scopes.shape[1] < size or size > min(tree.width, _LARGEST_CLUSTER - 1)
         deepening = _deepen(
             search, tree, Descent(tree, relaxation, lattice.grain, search.memory // 2), lattice
         )
         gaps.append(_ceiling(search) - relaxation.constant / relaxation.scale)
-        effort = 2 + steps * min(clusters.entries, 1_000_000) // 1_500_000
+        effort = 1 + int(building / _SECONDS_PER_SEARCH_STEP)
         yield from deepening if last and (persist or size > tree.width) else islice(deepening, effort)
         stalled = len(gaps) > 2 and gaps[-1] > max(0.6 * gaps[-3], 4 * lattice.grain)
         if last or search.incumbent.settled or (stalled and not persist):
@@ -191,11 +201,11 @@ def _deepen(search: Search, tree: Decomposition, descent: Descent, lattice: Latt
     stride = (_ceiling(search) - (incumbent.lower_bound - offset)) // 16
     while not incumbent.settled:
         most = min(incumbent.lower_bound - offset + stride, _ceiling(search) - 1)
-        most = lattice.round_up(most + 1) - lattice.grain if most < 2**63 else most
+        most -= (most - lattice.residue) % lattice.grain
         least = yield from descent.optimum(most)
         if least <= most:
             assignment = np.empty(len(tree.order), np.uint8)
             assignment[tree.order] = yield from descent.assignment()
             incumbent.offer(assignment[: search.formula.num_variables], "dc")
         record_bound(search, lattice.round_up(least))
-        stride = 2 * stride + lattice.grain // 2 + (lattice.grain == 1)
+        stride = 2 * stride + 1

@@ -1,0 +1,122 @@
+"""Time and peak memory along the dial, as the width grows: `python -m benchmarks.dial`.
+
+Each point proves a weighted torus of 32 columns in a process of its own. Its memory is the growth
+of that process's peak resident size. Exits 1 if `dp` is slower in all than the tree decomposition
+solver of dwave-samplers, or if `dc` in linear memory takes over 10 s on 4 rows.
+"""
+
+import multiprocessing
+import resource
+import sys
+import time
+from itertools import zip_longest
+from pathlib import Path
+from typing import NamedTuple
+
+import dimod
+import numpy as np
+import psutil
+from dwave.samplers import TreeDecompositionSolver
+from matplotlib.figure import Figure
+
+from benchmarks.papers.markdown import markdown_table
+from classical.search import DEFAULT_MEMORY, Incumbent, Search
+from classical.width.methods import dc, dp
+from decompose.graph import constraint_graph
+from decompose.narrowing import narrow_decomposition
+from decompose.steps import finish
+from formula.clauses import Formula
+from formula.deadline import Deadline
+from formula.gadgets import to_quadratic
+from formula.generators.spatial import torus
+from formula.substitution import normalise
+
+_ROWS, _COLUMNS = range(3, 13), 32
+_SECONDS = 10
+_PEER = "TreeDecompositionSolver"
+_DIAL = {
+    "dc, 0": (dc, 0),
+    "dc, 1 MiB": (dc, 2**20),
+    "dc, 16 MiB": (dc, 2**24),
+    "dc, 1 GiB": (dc, DEFAULT_MEMORY),
+    "dp": (dp, DEFAULT_MEMORY),
+}
+_OUT = Path(__file__).with_name("out")
+
+
+class Point(NamedTuple):
+    cost: int
+    seconds: float
+    mebibytes: float
+
+
+def prove(name: str, formula: Formula, order: list[int]) -> int | None:
+    if name == _PEER:
+        linear, rows, columns, couplings, constant = to_quadratic(formula)
+        bqm = dimod.BQM.from_numpy_vectors(linear, (rows, columns, couplings), constant, dimod.BINARY)
+        try:
+            energy = TreeDecompositionSolver().sample(bqm, elimination_order=order).first.energy
+        except ValueError:  # It refuses a width over 25.
+            return None
+        return formula.offset + round(energy)
+    method, memory = _DIAL[name]
+    search = Search(Incumbent(formula), Deadline(_SECONDS), np.random.default_rng(0), memory)
+    search.run(method(search))
+    return search.incumbent.cost if search.incumbent.settled else None
+
+
+def measure(name: str, formula: Formula, order: list[int]) -> Point | None:
+    """Run in a forked process, whose peak starts from its size at the fork."""
+    resident, start = psutil.Process().memory_info().rss, time.perf_counter()
+    cost = prove(name, formula, order)
+    seconds = time.perf_counter() - start
+    peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return None if cost is None or seconds > _SECONDS else Point(cost, seconds, (peak - resident) / 2**20)
+
+
+def plot(widths: list[int], curves: dict[str, list[Point]]) -> None:
+    figure = Figure(figsize=(10, 4), layout="constrained")
+    for axes, field, label in zip(figure.subplots(1, 2), (1, 2), ("seconds", "peak MiB"), strict=True):
+        for name, points in curves.items():
+            style = "s--" if name == _PEER else "o-"
+            axes.semilogy(widths[: len(points)], [point[field] for point in points], style, label=name)
+        axes.set(xlabel="width of the decomposition", ylabel=label, xticks=widths)
+        axes.grid(alpha=0.3)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=len(curves))
+    figure.savefig(_OUT / "dial.png", dpi=90)
+
+
+def main() -> None:
+    curves: dict[str, list[Point]] = {name: [] for name in (*_DIAL, _PEER)}
+    for name in curves:  # Load every kernel before forking.
+        prove(name, normalise(torus(4, 24, max_weight=100)), list(range(96)))
+    widths = []
+    for rows in _ROWS:
+        formula = normalise(torus(rows, _COLUMNS, max_weight=100))
+        # The peer is given this order free of charge. sepsat's times include finding their own.
+        decomposition = finish(narrow_decomposition(constraint_graph(formula), np.random.default_rng(0), 99))
+        for name in [name for name, points in curves.items() if len(points) == len(widths)]:
+            with multiprocessing.get_context("fork").Pool(1) as pool:
+                point = pool.apply(measure, (name, formula, decomposition.order.tolist()))
+            curves[name] += [point] if point else []
+        costs = {points[len(widths)].cost for points in curves.values() if len(points) > len(widths)}
+        if len(costs) > 1:
+            sys.exit(f"the optima for {rows} rows differ: {costs}")
+        widths.append(decomposition.width)
+    cells = [
+        [f"{point.seconds:.3f} s, {point.mebibytes:.0f} MiB" for point in points]
+        for points in curves.values()
+    ]
+    lines = zip_longest(_ROWS, widths, *cells, fillvalue="-")
+    table = markdown_table(f"Proofs within {_SECONDS} s", ["Rows", "Width", *curves], lines)
+    print(table)
+    _OUT.mkdir(exist_ok=True)
+    (_OUT / "dial.md").write_text(table + "\n")
+    plot(widths, curves)
+    own, peer = (sum(point.seconds for point in curves[name][: len(curves[_PEER])]) for name in ("dp", _PEER))
+    met = len(curves["dp"]) >= len(curves[_PEER]) and own <= peer and len(curves["dc, 0"]) > _ROWS.index(4)
+    sys.exit(0 if met else 1)
+
+
+if __name__ == "__main__":
+    main()
