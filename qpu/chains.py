@@ -102,6 +102,6 @@ def _terms(chip: Chip, placement: Placement, stiffness: float) -> tuple[Reals, I
     return biases / fill[parts[owners]], couplers[used], (couplings / fill[parts[first]])[used]
 
 
-def _fill(values: Reals, limits: Range) -> Reals:
+def _fill(values: np.ndarray, limits: Range) -> Reals:
     """The share of its range that each value takes."""
     return np.maximum(values / limits[0], values / limits[1])

@@ -6,6 +6,7 @@ times faster there, and leaves the rest in one piece for the next graph.
 """
 
 import bisect
+import contextlib
 import pickle
 import sys
 import time
@@ -25,7 +26,7 @@ Chains = list[list[int]]
 _FAMILIES = ("chimera", "pegasus", "zephyr")
 _CENTRES_PER_SIDE = 14
 _PULL_TO_CORNER = 0.03
-_SEARCH_SECONDS, _HOPELESS_SECONDS = 4.0, 1.5
+_SEARCH_SECONDS = 3.0
 _ATTEMPTS, _ATTEMPTS_WHEN_EMPTY = 2, 6
 _ROOMY = 0.45
 # The qubits offered to a graph, for each of its vertices and edges, start here and follow the outcomes.
@@ -48,9 +49,9 @@ class Embedder:
         if (family := topology.get("type")) in _FAMILIES:
             self._lattice = getattr(dwave.graphs, f"{family}_graph")(*topology["shape"], node_list=labels)
             # busclique takes minutes if couplers are missing, and a second if one end of each is too.
-            for edge in self._lattice.edges:
-                if not graph.has_edge(*edge) and self._sound[ends := [*map(self._qubit_of.get, edge)]].all():
-                    self._sound[ends[0]] = False
+            for edge in sorted(self._lattice.edges - graph.edges):
+                ends = [self._qubit_of[label] for label in edge]
+                self._sound[ends[0]] &= not self._sound[ends[1]]
             layout = getattr(dwave.graphs, f"{family}_layout")(self._lattice)
         else:
             layout = networkx.spectral_layout(graph)
@@ -81,16 +82,16 @@ class Embedder:
         if edges is None:
             return self._embed_clique(size, free)
         roomy = self._roomy(free)
-        available, room = np.count_nonzero(roomy), self._room
+        available, room = int(roomy.sum()), self._room
         for _ in range(_ATTEMPTS_WHEN_EMPTY if free.all() else _ATTEMPTS):
             wanted = max(_SMALLEST_PATCH, int(room * (size + len(edges))))
             if wanted > available * _GROWTH and not free.all():
                 break
-            started = time.process_time()
+            started = time.monotonic()
             if chains := self._minor(size, edges.tolist(), self._patch(roomy, min(wanted, available))):
                 self._room = max(_LEAST_ROOM, room * _SHRINKAGE)
                 return chains
-            if time.process_time() - started > _HOPELESS_SECONDS:
+            if time.monotonic() - started > _SEARCH_SECONDS:
                 return self._embed_clique(size, free)
             if wanted >= available:
                 break
@@ -105,7 +106,7 @@ class Embedder:
         return free
 
     def _embed_clique(self, size: int, free: np.ndarray) -> Chains | None:
-        wanted, available = _SMALLEST_PATCH + size * size // 4, np.count_nonzero(free)
+        wanted, available = _SMALLEST_PATCH + size * size // 4, int(free.sum())
         while not (chains := self._clique_finder(self._patch(free, min(wanted, available)))(size)):
             if wanted >= available:
                 return None
@@ -158,10 +159,11 @@ class Embedder:
 def main() -> None:
     """Read the chip and then calls, until the parent closes the pipe or dies."""
     embedder = Embedder(*pickle.load(sys.stdin.buffer))
-    while sys.stdin.buffer.peek():  # type: ignore[attr-defined]
-        method, arguments = pickle.load(sys.stdin.buffer)
-        pickle.dump(getattr(embedder, method)(*arguments), sys.stdout.buffer)
-        sys.stdout.buffer.flush()
+    with contextlib.suppress(EOFError):
+        while True:
+            method, arguments = pickle.load(sys.stdin.buffer)
+            pickle.dump(getattr(embedder, method)(*arguments), sys.stdout.buffer)
+            sys.stdout.buffer.flush()
 
 
 if __name__ == "__main__":

@@ -10,18 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from formula.clauses import Formula
 from formula.compiled import Indices, Mask
 from formula.deadline import Deadline
 from qpu.chains import Placement
 from qpu.embeddings import Embedding, Embeddings, Pattern
 from qpu.ising import LeafModel
 
-# Above this many edges a vertex, a clique has shorter chains than a search finds, and is found at once.
-_DENSE = 7
+# Above this many edges a vertex, a search takes seconds for chains little shorter than a clique's.
+_DENSE = 5
 _CLIQUE_STEP = 4
 # A leaf that has a place in another submission gets a second one only to fill a chip emptier than this.
 _WELL_FILLED = 0.4
-_MOST_SPARE_EDGES = 1.0
+_MOST_GROWTH = 2
 
 
 class Piece(NamedTuple):
@@ -45,9 +46,8 @@ class _History:
     edges: Indices = field(default_factory=lambda: np.empty((0, 2), np.int32))
     auxiliaries: dict[tuple[bytes, int], int] = field(default_factory=dict)
 
-    def add(self, model: LeafModel) -> Indices:
+    def add(self, formula: Formula, edges: Indices) -> Indices:
         """Returns a lasting name for each spin: an auxiliary is named after its clause."""
-        formula = model.leaf.formula
         starts, literals, _ = formula.clauses
         names = list(range(formula.num_variables))
         for clause in np.flatnonzero(formula.lengths > 2).tolist():
@@ -56,7 +56,7 @@ class _History:
                 unused = formula.num_variables + len(self.auxiliaries)
                 names.append(self.auxiliaries.setdefault((text, step), unused))
         lasting = np.array(names, np.int32)
-        self.edges = np.unique(np.concatenate([self.edges, np.sort(lasting[model.edges], axis=1)]), axis=0)
+        self.edges = np.unique(np.concatenate([self.edges, np.sort(lasting[edges], axis=1)]), axis=0)
         return lasting
 
 
@@ -68,16 +68,19 @@ class Layout:
 
     def piece(self, model: LeafModel) -> Piece:
         capacity, free = self.embeddings.capacity, len(model.free)
-        if np.count_nonzero(model.couplings) > 2 * _DENSE * free:
+        edges = model.edges
+        if _is_dense(edges):
+            edges = model.free[np.argwhere(np.triu(model.couplings))]
+        if _is_dense(edges):
             size = max(free, min(capacity, _CLIQUE_STEP * math.ceil(free / _CLIQUE_STEP)))
             return Piece(model, Pattern(size, None), np.arange(free, dtype=np.int32))
         key = model.leaf.variables.tobytes()
         history = self._histories.setdefault(key, _History())
-        names = history.add(model)
-        outgrown = len(history.edges) > (1 + _MOST_SPARE_EDGES) * len(model.edges)
-        if outgrown or history.edges.max() >= capacity:
+        names = history.add(model.leaf.formula, edges)
+        outgrown = len(history.edges) > _MOST_GROWTH * len(edges) or history.edges.max() >= capacity
+        if outgrown or _is_dense(history.edges):
             history = self._histories[key] = _History()
-            names = history.add(model)
+            names = history.add(model.leaf.formula, edges)
         used = np.unique(history.edges)
         pattern = Pattern(len(used), np.searchsorted(used, history.edges).astype(np.int32))
         return Piece(model, pattern, np.searchsorted(used, names[model.free]).astype(np.int32))
@@ -111,3 +114,7 @@ class Layout:
 
     def _first_fit(self, key: str, free: Mask) -> Embedding | None:
         return next((each for each in self.embeddings.known(key) if free[each.qubits].all()), None)
+
+
+def _is_dense(edges: Indices) -> bool:
+    return len(edges) > _DENSE * len(np.unique(edges))

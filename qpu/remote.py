@@ -269,7 +269,8 @@ class RemoteSolver:
 
     def _wind_up(self) -> None:
         if not all(flight.done() for flight in self._flights):
-            futures.wait([background.start(self._device.cancel), *self._flights], _WIND_UP_SECONDS)
+            background.start(self._device.cancel)
+            futures.wait(self._flights, _WIND_UP_SECONDS)
 
 
 def _qubits(placements: list[Placement]) -> int:

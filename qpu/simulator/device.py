@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import dwave.graphs
 import numpy as np
 
-from formula.compiled import Reals
 from qpu.simulator.annealer import Ising, anneal
 from qpu.simulator.settings import LARGEST_SIZE, Settings
 
@@ -203,7 +202,7 @@ def _from_qubo(qubo: Ising) -> tuple[Ising, float]:
     return qubo._replace(biases=biases, couplings=couplings), qubo.biases.sum() / 2 + couplings.sum()
 
 
-def _fill(values: Reals, limits: list[float]) -> float:
+def _fill(values: np.ndarray, limits: list[float]) -> float:
     return float(np.maximum(values / limits[0], values / limits[1]).max(initial=0))
 
 
