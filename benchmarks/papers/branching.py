@@ -42,7 +42,7 @@ def most_nodes(technique, formulas) -> int:
     return max(counts)
 
 
-def two_sat_table(variables: int = 40) -> str:
+def two_sat_table(variables: int = 30) -> str:
     rows = []
     for degree in (3, 4, 5, 6):
         formulas = [regular(degree, variables, seed) for seed in SEEDS]
