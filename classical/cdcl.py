@@ -19,14 +19,14 @@ _HEADER = 5
 _FIRST_CLAUSE = _HEADER + 2
 _LEARNED_ROOM = 300_000
 _LONGEST_KEPT = 12
+_RESTART_CONFLICTS = 60
+_DECAY = 0.92
 # Slots of `Solver.counts`.
-WORK, CONFLICTS, _HEIGHT, _LEVEL, _PROPAGATED, _ARENA_END, _ORIGINAL_END, _HEAP_SIZE, _PAID = range(9)
+WORK, _CONFLICTS, _HEIGHT, _LEVEL, _PROPAGATED, _ARENA_END, _ORIGINAL_END, _HEAP_SIZE = range(8)
 
 
 class Solver(NamedTuple):
     phases: Assignment
-    prices: Integers
-    priced: Indices
     holds: Assignment
     """Per literal."""
     implication_starts: Integers
@@ -50,21 +50,19 @@ class Solver(NamedTuple):
     counts: Integers
 
     @classmethod
-    def of(cls, hard: Formula, prices: Integers) -> "Solver":
+    def of(cls, hard: Formula) -> "Solver":
         variables, lengths = hard.num_variables, hard.lengths
         pairs = hard.only(lengths == 2).clauses.literals
         long = hard.only(lengths > 2)
         places = _FIRST_CLAUSE + starts_of(long.lengths + _HEADER)
-        arena = np.zeros(places[-1] + _LEARNED_ROOM + 2 * (_HEADER + variables), np.int32)
+        arena = np.zeros(places[-1] + _LEARNED_ROOM + _HEADER + variables, np.int32)
         arena[0], arena[places[:-1]] = 2, long.lengths
         shifts = np.repeat(places[:-1] + _HEADER - long.clauses.starts[:-1], long.lengths)
         arena[np.arange(len(shifts)) + shifts] = long.clauses.literals
-        counts = np.zeros(9, np.int64)
+        counts = np.zeros(8, np.int64)
         counts[[_ARENA_END, _ORIGINAL_END, _HEAP_SIZE]] = places[-1], places[-1], variables
         return cls(
             phases=np.zeros(variables, np.uint8),
-            prices=prices,
-            priced=np.flatnonzero(prices).astype(np.int32),
             holds=np.zeros(2 * variables, np.uint8),
             implication_starts=starts_of(np.bincount(pairs ^ 1, minlength=2 * variables)),
             implications=pairs.reshape(-1, 2)[:, ::-1].ravel()[np.argsort(pairs ^ 1, kind="stable")],
@@ -102,22 +100,16 @@ def add_facts(solver: Solver, literals: Indices) -> None:
 
 
 @lean_kernel
-def solve(solver: Solver, goal: int, limit: int, work: int, restart: int, decay: float) -> int:
+def solve(solver: Solver, goal: int, work: int) -> int:
     """Look for a model in which `goal` holds. If there is one, it stays in `holds`."""
     counts = solver.counts
-    end, restart_at = counts[WORK] + work, counts[CONFLICTS] + restart
+    end, restart_at = counts[WORK] + work, counts[_CONFLICTS] + _RESTART_CONFLICTS
     _backtrack(solver, np.int64(0))
     while True:
         conflict = _propagate(solver)
-        if conflict == _NONE and counts[_PAID] > limit:
-            if counts[_LEVEL] == 0:
-                return REFUTED
-            conflict = _overpaid(solver)
         if conflict != _NONE:
-            if counts[_LEVEL] == 0:
-                return REFUTED
             _learn(solver, conflict)
-            solver.activities[-1] /= decay
+            solver.activities[-1] /= _DECAY
             if counts[_ARENA_END] >= counts[_ORIGINAL_END] + _LEARNED_ROOM:
                 _backtrack(solver, np.int64(0))
                 _forget(solver, np.int64(_LONGEST_KEPT))
@@ -125,8 +117,8 @@ def solve(solver: Solver, goal: int, limit: int, work: int, restart: int, decay:
             return REFUTED
         elif counts[WORK] > end:
             return UNDECIDED
-        elif counts[CONFLICTS] >= restart_at:
-            restart_at = counts[CONFLICTS] + restart
+        elif counts[_CONFLICTS] >= restart_at:
+            restart_at = counts[_CONFLICTS] + _RESTART_CONFLICTS
             _backtrack(solver, np.int64(1))
         elif counts[_HEIGHT] == len(solver.trail):
             return SATISFIED
@@ -137,21 +129,8 @@ def solve(solver: Solver, goal: int, limit: int, work: int, restart: int, decay:
 
 
 @inline_kernel
-def _overpaid(solver: Solver) -> int:
-    """Write out, at the far end of the arena, the clause that not all this may be paid."""
-    place = len(solver.arena) - _HEADER - len(solver.trail)
-    solver.arena[place] = 0
-    for literal in solver.priced:
-        if solver.holds[literal]:
-            solver.arena[place + _HEADER + solver.arena[place]] = literal ^ 1
-            solver.arena[place] += 1
-    return place
-
-
-@inline_kernel
 def _assign(solver: Solver, literal: int, reason: int) -> None:
     solver.holds[literal] = 1
-    solver.counts[_PAID] += solver.prices[literal]
     solver.levels[literal >> 1], solver.reasons[literal >> 1] = solver.counts[_LEVEL], reason
     solver.trail[solver.counts[_HEIGHT]] = literal
     solver.counts[_HEIGHT] += 1
@@ -164,7 +143,6 @@ def _backtrack(solver: Solver, level: int) -> None:
         height = solver.level_starts[level]
         for literal in solver.trail[height : counts[_HEIGHT]]:
             solver.holds[literal] = 0
-            counts[_PAID] -= solver.prices[literal]
             if solver.heap_places[literal >> 1] == _NONE:
                 counts[_HEAP_SIZE] += 1
                 _sift_up(solver, literal >> 1, counts[_HEAP_SIZE] - 1)
@@ -302,7 +280,7 @@ def _learn(solver: Solver, conflict: int) -> None:
     if kept > first + 1:
         _watch_next(solver)
     _assign(solver, pivot ^ 1, place)
-    counts[CONFLICTS] += 1
+    counts[_CONFLICTS] += 1
     if solver.activities[-1] > 1e100:
         for index in range(len(solver.activities)):
             solver.activities[index] *= 1e-100

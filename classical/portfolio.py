@@ -12,6 +12,7 @@ from classical.branching.branch import branch
 from classical.branching.vectors import Progress
 from classical.cores import cores
 from classical.greedy import greedy_assignment
+from classical.guided import guided_search
 from classical.population import Population
 from classical.ps_width import prove_if_ordered
 from classical.replicas import anneal, reheat
@@ -44,10 +45,16 @@ def starter() -> Entry:
 
 def quick_provers(zeal: float) -> list[Entry]:
     """Those that settle an easy formula at once. The first two withdraw where the width is hopeless."""
+
+    def cores_share(account: Account) -> float:
+        # A bound that has not moved yet says nothing: the first call may find a model of every clause.
+        closing = account.closing if len(account.bounds) > 1 else 0.1 / (1 + account.seconds)
+        return zeal * (0.6 + 14 * min(1, 2 * closing))
+
     return [
-        Entry(prove_if_ordered, base=4 * zeal),
-        Entry(prove_if_narrow, base=2 * zeal),
-        Entry(cores, base=lambda account: zeal * (0.6 + 14 * min(1, 2 * account.closing)), needs_answer=True),
+        Entry(prove_if_ordered, base=30 * zeal),
+        Entry(prove_if_narrow, base=3 * zeal),
+        Entry(cores, cores_share, needs_answer=True),
     ]
 
 
@@ -70,6 +77,7 @@ def improvers(population: Population) -> list[Entry]:
         Entry(partial(anneal, population=population), base=5),
         Entry(partial(local_search, population=population), base=2),
         Entry(partial(reheat, population=population), base=1.5, needs_answer=True),
+        Entry(guided_search, base=3, needs_answer=True),
         Entry(narrow_windows, base=0.5, needs_answer=True),
     ]
 

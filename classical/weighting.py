@@ -20,6 +20,7 @@ from formula.compiled import (
     Indices,
     Integers,
     RandomState,
+    inline_kernel,
     lean_kernel,
     random_below,
     random_state,
@@ -154,7 +155,7 @@ def _walk(
         work -= 20 + occurrences.starts[2 * variable + 2] - occurrences.starts[2 * variable]
 
 
-@lean_kernel
+@inline_kernel
 def _prefers(state: _State, variable: int, other: int) -> bool:
     if other < 0:
         return True
@@ -162,7 +163,7 @@ def _prefers(state: _State, variable: int, other: int) -> bool:
     return lead > 0 or (lead == 0 and state.flipped_at[variable] < state.flipped_at[other])
 
 
-@lean_kernel
+@inline_kernel
 def _best_sampled(state: _State, random: RandomState) -> int:
     """The best of a sample of the improving variables, or -1 if there are none."""
     best, seen = -1, 0
@@ -181,7 +182,7 @@ def _best_sampled(state: _State, random: RandomState) -> int:
     return best
 
 
-@lean_kernel
+@inline_kernel
 def _repair(clauses: Clauses, state: _State, random: RandomState) -> int:
     """A variable of a random falsified clause, hard if there is one."""
     if state.totals[_BROKEN_HARD]:
@@ -198,7 +199,7 @@ def _repair(clauses: Clauses, state: _State, random: RandomState) -> int:
     return best
 
 
-@lean_kernel
+@inline_kernel
 def _add_weight(clauses: Clauses, state: _State, scheme: _Scheme) -> int:
     """Returns the number of clauses looked at."""
     totals = state.totals
@@ -217,7 +218,7 @@ def _add_weight(clauses: Clauses, state: _State, scheme: _Scheme) -> int:
     return totals[_BROKEN_HARD] + totals[_BROKEN_SOFT] // 4
 
 
-@lean_kernel
+@inline_kernel
 def _step_up(clauses: Clauses, state: _State, clause: int) -> None:
     state.weights[clause] += state.steps[clause]
     if state.true_count[clause] == 0:
@@ -226,7 +227,7 @@ def _step_up(clauses: Clauses, state: _State, clause: int) -> None:
         state.scores[state.true_sum[clause]] -= state.steps[clause]
 
 
-@lean_kernel
+@inline_kernel
 def _flip(clauses: Clauses, occurrences: Occurrences, state: _State, variable: int) -> None:
     made_true = 2 * variable + state.values[variable]
     score = state.scores[variable]
@@ -257,7 +258,7 @@ def _flip(clauses: Clauses, occurrences: Occurrences, state: _State, variable: i
     state.flipped_at[variable] = state.totals[_FLIPS]
 
 
-@lean_kernel
+@inline_kernel
 def _raise_score(state: _State, variable: int, amount: int) -> None:
     state.scores[variable] += amount
     if state.scores[variable] > 0 and not state.is_good[variable]:
@@ -266,13 +267,13 @@ def _raise_score(state: _State, variable: int, amount: int) -> None:
         state.totals[_GOOD] += 1
 
 
-@lean_kernel
+@inline_kernel
 def _raise_scores(clauses: Clauses, state: _State, clause: int, amount: int) -> None:
     for position in range(clauses.starts[clause], clauses.starts[clause + 1]):
         _raise_score(state, clauses.literals[position] >> 1, amount)
 
 
-@lean_kernel
+@inline_kernel
 def _list_broken(clauses: Clauses, state: _State, clause: int) -> None:
     if clauses.weights[clause] == HARD:
         slot = state.totals[_BROKEN_HARD]
@@ -284,7 +285,7 @@ def _list_broken(clauses: Clauses, state: _State, clause: int) -> None:
     state.broken[slot], state.broken_at[clause] = clause, slot
 
 
-@lean_kernel
+@inline_kernel
 def _unlist_broken(clauses: Clauses, state: _State, clause: int) -> None:
     if clauses.weights[clause] == HARD:
         state.totals[_BROKEN_HARD] -= 1
