@@ -41,12 +41,3 @@ def assert_proves(technique, formula, optimum, warm=False, **limits):
     if optimum != INFEASIBLE:
         assert plain_cost(formula, incumbent.best.assignment) == optimum
     return steps
-
-
-def outcome(steps):
-    """What a generator returns."""
-    while True:
-        try:
-            next(steps)
-        except StopIteration as finished:
-            return finished.value

@@ -7,10 +7,11 @@ from hypothesis import strategies as st
 from classical.branching.plans import bfs_separator, neighbourhood, planned
 from classical.branching.two_sat import count_global, count_local, global_2sat, local_2sat
 from decompose.graph import constraint_graph
+from decompose.steps import finish
 from formula.clauses import HARD, INFEASIBLE, Formula
 from formula.errors import UsageError
 from formula.strict_gadgets import CUT, Constraint, to_problem
-from tests.classical.proofs import assert_proves, outcome, random_formula, rc2_optimum
+from tests.classical.proofs import assert_proves, random_formula, rc2_optimum
 from tests.oracles import all_costs, formulas, search_of
 
 BOTH_COUNTS = pytest.mark.parametrize("count", [count_local, count_global])
@@ -29,7 +30,7 @@ def test_optimum_and_count_equal_brute_force(formula, warm):
     for technique in (local_2sat, global_2sat):
         assert_proves(technique, formula, optimum, warm)
     for count in (count_local, count_global):
-        assert outcome(count(search_of(formula))) == (optimum, costs.count(optimum) * (optimum < INFEASIBLE))
+        assert finish(count(search_of(formula))) == (optimum, costs.count(optimum) * (optimum < INFEASIBLE))
 
 
 @pytest.mark.parametrize("technique", [local_2sat, global_2sat])
@@ -48,13 +49,13 @@ def test_the_independent_sets_of_a_cycle_are_a_lucas_number(count, length):
     formula = Formula.of(
         [(HARD, [-vertex - 1, -((vertex + 1) % length) - 1]) for vertex in range(length)], length + 70
     )
-    assert outcome(count(search_of(formula))) == (0, lucas * 2**70)
+    assert finish(count(search_of(formula))) == (0, lucas * 2**70)
 
 
 @BOTH_COUNTS
 def test_the_best_cuts_of_many_triangles(count):
     formula = cut(nx.disjoint_union_all([nx.complete_graph(3)] * 50))
-    assert outcome(count(search_of(formula))) == (50, 6**50)
+    assert finish(count(search_of(formula))) == (50, 6**50)
 
 
 @pytest.mark.parametrize("degree", [3, 4, 5, 8])
@@ -63,7 +64,7 @@ def test_the_papers_worst_cases_hold(degree, seed):
     count = 48
     graph = nx.random_regular_graph(degree, count, seed)
     formula = cut(nx.Graph(sorted(graph.edges)))
-    assert outcome(planned(formula, neighbourhood)).depth <= count * (1 - 1 / (degree - 1))
+    assert finish(planned(formula, neighbourhood)).depth <= count * (1 - 1 / (degree - 1))
     joined = constraint_graph(formula)
     separator = bfs_separator(joined)
     assert len(separator) <= (count * (degree - 2) + 4) / degree
@@ -73,9 +74,9 @@ def test_the_papers_worst_cases_hold(degree, seed):
 
 
 def test_separators_solve_a_long_strip():
-    assert outcome(count_global(search_of(cut(nx.grid_2d_graph(3, 60))))) == (0, 2)
+    assert finish(count_global(search_of(cut(nx.grid_2d_graph(3, 60))))) == (0, 2)
 
 
 def test_a_wide_formula_is_refused_with_its_width():
     with pytest.raises(UsageError, match=r"too wide .* 49 or more variables"):
-        outcome(count_global(search_of(cut(nx.complete_graph(51)))))
+        finish(count_global(search_of(cut(nx.complete_graph(51)))))
