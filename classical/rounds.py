@@ -18,7 +18,7 @@ from classical.sweep import Layout, sweep
 from decompose.leaves import LeafSolver
 from decompose.tree import Node, TreeBuilder
 from formula.clauses import Clauses, Formula
-from formula.compiled import Assignment
+from formula.compiled import Assignment, Reals
 
 TreeListener = Callable[[Node, int], object]
 """Told each new tree and its budget."""
@@ -26,6 +26,7 @@ TreeListener = Callable[[Node, int], object]
 _CYCLE_GROWTH = 6
 _HOTTEST = 0.22
 """The noise at the start of a cycle, relative to the typical cost of a flip."""
+_WARM_SHARE, _COLD_ROUNDS, _FULL_HEAT_ROUNDS = 0.9, 4, 25
 _MEAN_WEIGHT = 1024
 # A remote solver has to embed each new leaf, so it cycles through few trees and keeps them.
 _TREES, _REMOTE_TREES = 8, 3
@@ -48,33 +49,32 @@ class Rounds:
     def run(self, limit: int | None) -> Steps:
         """Improve a feasible incumbent for `limit` rounds, or without end."""
         search = self._search
-        length, started = 1, search.deadline.elapsed
+        started = search.deadline.elapsed
+        walker, length = search.incumbent.assignment(), 1
+        yield from self.play(walker, from_scratch=True)
         if self._solver.remote:
             yield from self._descend(limit)
-            if self._played == limit:
-                return
         for cycle in itertools.count():
-            walker = search.incumbent.assignment()
-            for heat in np.linspace(_HOTTEST, 0, length) if length > 1 else [0.0]:
-                yield from self.play(walker, heat)
             if not self._solver.remote:
                 yield from self._conquer(walker, cycle, length)
             if self._played == limit:
                 return
             seconds_per_round = (search.deadline.elapsed - started) / self._played
-            affordable = min(0.97 * search.horizon / seconds_per_round, (limit or math.inf) - self._played)
+            affordable = min(search.horizon / seconds_per_round, (limit or math.inf) - self._played)
             length *= _CYCLE_GROWTH
             if affordable < _CYCLE_GROWTH * length:
                 length = max(1, int(affordable))
+            walker = search.incumbent.assignment()
+            for heat in _cooling(length):
+                yield from self.play(walker, heat)
 
     def _descend(self, limit: int | None) -> Steps:
         """Plain rounds until no tree gains. A QPU's allowance is often too small for noise to pay."""
-        incumbent = self._search.incumbent
-        walker, idle = incumbent.assignment(), 0
+        incumbent, idle = self._search.incumbent, 0
         while idle < _REMOTE_TREES and self._played != limit:
             cost = incumbent.cost
-            yield from self.play(walker, from_scratch=not self._played)
-            walker, idle = incumbent.assignment(), 0 if incumbent.cost < cost else idle + 1
+            yield from self.play(incumbent.assignment())
+            idle = 0 if incumbent.cost < cost else idle + 1
 
     def play(self, walker: Assignment, heat: float = 0.0, from_scratch: bool = False) -> Steps:
         """One round, on a tree other than the last."""
@@ -109,6 +109,13 @@ class Rounds:
         # An exhaustive sampler's allowance grows without bound, so that it ends in a proof.
         anyway = _EXHAUSTIVE_CALLS_ANYWAY << 2 * cycle if self._solver.exhaustive else _CALLS_ANYWAY
         return conquest.run(self._layouts[-1].tree, length // _ROUNDS_PER_EXTRA_CALL, anyway)
+
+
+def _cooling(rounds: int) -> Reals:
+    """The heat of each round. A short cycle stays cooler, having less time to undo the noise."""
+    warm = max(0, int(_WARM_SHARE * rounds) - _COLD_ROUNDS)
+    hottest = _HOTTEST * min(1, warm / _FULL_HEAT_ROUNDS)
+    return np.concatenate([np.linspace(hottest, 0, warm, endpoint=False), np.zeros(rounds - warm)])
 
 
 def _perturbed(formula: Formula, heat: float, rng: np.random.Generator) -> Formula:

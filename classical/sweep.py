@@ -14,13 +14,14 @@ from classical.recombination import recombine
 from classical.search import Steps
 from decompose.leaves import Leaf, LeafSolver
 from decompose.tree import Node, TreeBuilder
-from formula.clauses import Formula
-from formula.compiled import Assignment, Indices
+from formula.clauses import Clauses, Formula, starts_of
+from formula.compiled import Assignment, Indices, Mask
 
 _SAMPLES_RECOMBINED = 32
 # Publishing rescores the whole formula, so a sweep stays linear only if it does so a few times.
 _PUBLICATIONS = 8
 _LARGE_SEPARATORS = 1 / 3
+_FINE_WEIGHT = 2**40
 
 
 class Layout(NamedTuple):
@@ -74,8 +75,8 @@ def sweep(
 ) -> Steps:
     """Improve `assignment` in place, calling `publish` with the source of the changes since the last call.
 
-    From scratch, a soft clause counts only once the sweep has reached all its variables, so that no
-    leaf is bent to fit values that are still arbitrary.
+    From scratch, the variables not yet reached count as coin tosses (Johnson's conditional
+    expectations), so that no leaf is bent to fit values that are still arbitrary.
     """
     counted, reached = formula, np.zeros(formula.num_variables, bool)
 
@@ -89,9 +90,7 @@ def sweep(
         for batch in layout.batches:
             if from_scratch and batch:
                 reached[np.concatenate(batch)] = True
-                starts, literals, _ = formula.clauses
-                whole = np.logical_and.reduceat(reached[literals >> 1], starts[:-1])
-                counted = formula.only(whole | formula.hard)
+                counted = _expectation(formula, reached)
             leaves = (Leaf.cut(counted, variables, assignment) for variables in batch)
             for leaf, samples, decided in solver.solve(filter(is_improvable, leaves)):
                 if decided is not None and not np.array_equal(decided, leaf.current):
@@ -105,3 +104,12 @@ def sweep(
                 yield
     finally:
         publish("sampler")
+
+
+def _expectation(formula: Formula, reached: Mask) -> Formula:
+    """Each literal that is not reached leaves its soft clause, and halves that clause's weight."""
+    starts, literals, weights = formula.scaled(_FINE_WEIGHT / max(1, formula.soft_weight)).clauses
+    kept = reached[literals >> 1] | np.repeat(formula.hard, formula.lengths)
+    lengths = np.diff(starts_of(kept)[starts])
+    halved = weights >> (formula.lengths - lengths)
+    return Formula(formula.num_variables, Clauses(starts_of(lengths), literals[kept], halved))

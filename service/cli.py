@@ -1,14 +1,24 @@
 """The `sepsat` command."""
 
-import importlib
 import logging
-import pkgutil
 import sys
 
 import typer
 
 from formula.errors import SamplerError, SepsatError
-from service import commands
+from service.commands import (
+    compiling,
+    convert,
+    count,
+    generate,
+    order,
+    serve,
+    simulate_qpu,
+    solve,
+    submit,
+    tree,
+    verify,
+)
 
 app = typer.Typer(
     help="Weighted partial MaxSAT on annealers of any size.",
@@ -17,8 +27,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for module in pkgutil.iter_modules(commands.__path__):
-    importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+for module in (solve, tree, verify, count, order, convert, generate, serve, submit, simulate_qpu, compiling):
+    module.register(app)
 
 
 class _Notices(logging.Handler):

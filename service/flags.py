@@ -39,19 +39,23 @@ def with_options(*names: str, model: type[Checked] = Options) -> Callable[[Comma
 
 def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
     """Values stay text here: the model alone parses and checks them."""
-    default = "" if field.default is None or field.default is False else f" Default: {field.default}."
     option = typer.Option(
         f"--{name.replace('_', '-')}",
-        help=f"{field.description}{default}",
+        help=flag_help(field),
         envvar=f"SEPSAT_{name.upper()}",
-        metavar=_metavar(field),
+        metavar=metavar(field),
         show_default=False,
     )
     annotation = Annotated[bool | None, option] if field.annotation is bool else Annotated[str | None, option]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
-def _metavar(field: FieldInfo) -> str | None:
+def flag_help(field: FieldInfo) -> str:
+    default = "" if field.default is None or field.default is False else f" Default: {field.default}."
+    return f"{field.description}{default}"
+
+
+def metavar(field: FieldInfo) -> str | None:
     if field.annotation is bool:
         return None
     for kind in (field.annotation, *get_args(field.annotation)):

@@ -1,0 +1,42 @@
+"""Compiling every kernel ahead of use, by doing a little of each kind of work."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import get_args
+
+import numpy as np
+
+from classical.annealing import Annealer
+from decompose.steps import finish
+from formula.generators.interval import interval
+from formula.generators.spatial import labels, torus
+from formula.generators.uniform import random_ksat
+from formula.substitution import normalise
+from sepsat.counting import METHODS, count
+from sepsat.inputs import read
+from sepsat.options import Method
+from sepsat.solving import solve
+from sepsat.trees import tree
+
+
+def exercises() -> dict[str, Callable[[], object]]:
+    small = random_ksat(14, 60, length=2, max_weight=9, hard=4)
+    briefly = partial(solve, seed=0, workers=1, rounds=1, time_limit=60)
+    # Tables and lanes come in the narrowest integers that hold the weights, and each is compiled apart.
+    weighted = [random_ksat(14, 60, max_weight=weight) for weight in (1, 300, 2**36, 2**58)]
+    return {
+        "readers": lambda: [read(text) for text in (b"h 1 0\n2 -1 0\n", b"2 1\n1 2 1\n")],
+        "pure": lambda: briefly(torus(20, 20), strategy="pure"),
+        "auto": lambda: briefly(random_ksat(900, 6000, hard=900), qubits=20),
+        "annealing": lambda: [
+            finish(Annealer(normalise(f), np.random.default_rng(0)).anneal(1)) for f in weighted
+        ],
+        "tables": lambda: [briefly(formula, method="dp") for formula in weighted],
+        "methods": lambda: [briefly(small, method=method) for method in get_args(Method)],
+        "branching": lambda: [
+            briefly(f, method="branch") for f in (labels(60, overlaps=12), torus(6, 6), weighted[0])
+        ],
+        "orders": lambda: briefly(interval(40, 60, 10, max_weight=9, cover=True), method="ps-width"),
+        "counting": lambda: [count(small, optima=True, method=method) for method in METHODS],
+        "separator trees": lambda: tree(small).builders(),
+    }

@@ -1,0 +1,47 @@
+"""The docs stay true to the code. `python -m tests.test_docs` rewrites the table of options."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from sepsat import Options, Result
+from service.cli import app
+from service.flags import flag_help, metavar
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+COMMAND_LINE = ROOT / "docs" / "command-line.md"
+
+
+def with_current_options(page):
+    rows = ["| Flag | Value | Meaning |", "|---|---|---|"]
+    for name, field in Options.model_fields.items():
+        values = ", ".join(f"`{value}`" for value in (metavar(field) or "").split("|") if value)
+        rows.append(f"| `--{name.replace('_', '-')}` | {values} | {flag_help(field)} |")
+    return re.sub(r"(?s)(?<=<!-- options -->\n).*(?=<!-- /options -->)", "\n".join(rows) + "\n", page)
+
+
+def test_the_command_line_page_has_every_option_command_and_field():
+    page = COMMAND_LINE.read_text()
+    assert page == with_current_options(page)
+    assert all(f"`{name}`" in page for name in Result.model_fields)
+    names = [command.name or command.callback.__name__ for command in app.registered_commands]
+    assert all(f"`sepsat {name.replace('_', '-')}" in page for name in names)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_paths_lead_somewhere(page):
+    text = page.read_text()
+    links = [page.parent / link for link in re.findall(r"\]\((?!http)([^)#]+)", text)]
+    paths = [ROOT / path for path in re.findall(r"`(\w+/[\w/]+\.py)`", text)]
+    assert [str(path) for path in links + paths if not path.exists()] == []
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text()
+    assert [page.name for page in PAGES[2:] if f"(docs/{page.name})" not in readme] == []
+
+
+if __name__ == "__main__":
+    COMMAND_LINE.write_text(with_current_options(COMMAND_LINE.read_text()))
