@@ -41,9 +41,7 @@ def solve(
     ] = None,
 ) -> None:
     """Solve one problem, and print the answer as the MaxSAT Evaluation does."""
-    cancel = threading.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: cancel.set())
+    cancel = _set_by_signals()
     if report is not None and not os.access(report.parent, os.W_OK):
         raise sepsat.UsageError(f"cannot write the report: {report.parent} is not a writable folder")
 
@@ -83,6 +81,26 @@ def solve(
     if failure is not None:
         print(f"sepsat: {failure}", file=sys.stderr)
     _exit_now(1 if failure else 0 if as_json else result.exit_status)
+
+
+def _set_by_signals() -> threading.Event:
+    """An event that SIGTERM and Ctrl-C set. Call it before any other thread starts.
+
+    METIS swaps in a SIGTERM handler of its own while it runs, and that one crashes any other thread.
+    So the signals stay blocked in every thread, and one waits for them.
+    """
+    signalled, numbers = threading.Event(), (signal.SIGTERM, signal.SIGINT)
+
+    def wait_for_signal() -> None:
+        signal.sigwait(numbers)
+        signalled.set()
+
+    if hasattr(signal, "sigwait"):
+        signal.pthread_sigmask(signal.SIG_BLOCK, numbers)
+        threading.Thread(target=wait_for_signal, name="signals", daemon=True).start()
+    else:
+        signal.signal(signal.SIGINT, lambda *_: signalled.set())
+    return signalled
 
 
 def _exit_now(status: int) -> NoReturn:

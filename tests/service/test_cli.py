@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import re
 import signal
 import subprocess
 import sys
@@ -72,6 +73,19 @@ def test_json_is_alone_on_stdout_and_can_be_verified_resumed_and_drawn(wcnf, tmp
     resumed = run("solve", wcnf, "--json", "--initial", saved, "--method", "greedy", "--report", report)
     assert json.loads(resumed.stdout)["history"][0]["cost"] == result["cost"]
     assert "hard.wcnf" in report.read_text()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_no_thread_can_run_the_sigterm_handler_that_metis_installs(wcnf):
+    command = [*COMMAND, "solve", wcnf, "--time-limit", "inf", "--strategy", "pure", "--workers", "1"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, cwd=ROOT) as process:
+        process.stdout.readline()
+        statuses = [path.read_text() for path in Path(f"/proc/{process.pid}/task").glob("*/status")]
+        process.kill()
+    masks = [int(re.search(r"SigBlk:\s+(\w+)", status)[1], 16) for status in statuses]
+    # The kernel shows the signal as unblocked in the one thread that is inside sigwait.
+    assert len(masks) > 2
+    assert sum(not mask >> signal.SIGTERM - 1 & 1 for mask in masks) <= 1
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
