@@ -90,9 +90,7 @@ class RemoteSolver:
                 if not placements:
                     self._usage.warn(f"some leaves no longer fit {self._chip.name}, and were left out")
                     yield waiting.pop(0).model.answer()
-                elif self._send(placements):
-                    continue
-                else:
+                elif not self._send(placements):
                     waiting[:0] = [self._layout.piece(placement.model) for placement in placements]
                     self._wait_or_give_up()
             elif waiting or self._flights:
@@ -124,9 +122,7 @@ class RemoteSolver:
         usage, name = self._usage, self._chip.name
         if late := [sent.sent for flight, sent in self._flights.items() if not flight.done()]:
             waited = time.monotonic() - min(late)
-            usage.warn(
-                f"the solve ended with {len(late)} submissions unanswered by {name}, after {waited:.1f} s"
-            )
+            usage.warn(f"the solve ended while {name} had left a submission unanswered for {waited:.1f} s")
         elif self._setbacks and self._deadline.expired:
             usage.warn(f"the solve ended while retrying {name}: {self._setbacks[-1]}")
         elif not usage.calls and usage.embedding_seconds and self._deadline.elapsed >= self._deadline.seconds:
