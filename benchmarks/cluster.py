@@ -27,7 +27,7 @@ from tests.service.problems import random_wcnf
 from tests.service.servers import DaskWorker, Scheduler, Server
 
 OUT = Path(__file__).with_name("out")
-BATCH_JOBS = 16
+BATCH_JOBS = 12
 SPREAD_SECONDS = 10
 
 Figures = dict[str, Any]
@@ -36,7 +36,7 @@ Figures = dict[str, Any]
 def batch(scheduler: Scheduler) -> Figures:
     """Seeds and rounds fix each job's work, so that no time limit can make the second worker look good."""
     content = random_wcnf(1000, 4000, length=2)
-    options = {"strategy": "pure", "rounds": 4, "time_limit": 600}
+    options = {"strategy": "pure", "rounds": 30, "time_limit": 600}
     flags = ["--scheduler", scheduler.address, "--workers", 0]
     with Server(scheduler.log_path.parent, *flags) as server:
 

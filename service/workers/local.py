@@ -5,10 +5,11 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from multiprocessing.reduction import send_handle
-from signal import SIGKILL, strsignal
+from signal import SIG_BLOCK, SIG_SETMASK, SIGKILL, SIGTERM, pthread_sigmask, strsignal
 from typing import IO, Literal
 
 import psutil
@@ -20,10 +21,23 @@ _MOST_IDLE_BYTES = 2**30
 _RESTART_SECONDS = 1.0
 
 
+@contextmanager
+def _sigterm_blocked() -> Iterator[None]:
+    """A service manager signals every process at once, but the drain is the server's to lead.
+
+    A worker inherits this mask in all its threads. A handler would not do, since METIS replaces it.
+    """
+    before = pthread_sigmask(SIG_BLOCK, {SIGTERM})
+    try:
+        yield
+    finally:
+        pthread_sigmask(SIG_SETMASK, before)
+
+
 class _Process:
     def __init__(self, role: str) -> None:
         ours, theirs = socket.socketpair()
-        with ours, theirs:
+        with ours, theirs, _sigterm_blocked():
             self._child = psutil.Popen(
                 [sys.executable, "-P", "-m", "service.workers.process", str(theirs.fileno()), role],
                 pass_fds=[theirs.fileno()],

@@ -73,8 +73,6 @@ class _Channel:
 
 
 def main(descriptor: int, role: str) -> None:
-    # A service manager signals every process at once, and the drain is the server's to lead.
-    signal.signal(signal.SIGTERM, lambda *_: None)
     connection = Connection(descriptor)
     tasks: queue.SimpleQueue[tuple[Task, IO[bytes], _Channel]] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(connection, tasks), daemon=True).start()

@@ -62,6 +62,8 @@ def test_a_job_resumes_after_every_kind_of_stop_and_finishes_once(tmp_path):
         server.kill()
         server.command += ["--drain", "120"]
         server.start().job_when(short, lambda job: job["attempts"] == 2)
+        for worker in server.children():
+            worker.terminate()
         assert server.terminate() == 0
         assert f"job={short} done" in server.log
 
