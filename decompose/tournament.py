@@ -34,7 +34,7 @@ def replay(tournament: Tournament, item: int | np.int64) -> None:
 
 
 @lean_kernel
-def _play(tournament: Tournament, node: int) -> int:
+def _play(tournament: Tournament, node: int | np.int64) -> int:
     keys, tie_breaks, winners = tournament
     left, right = winners[2 * node], winners[2 * node + 1]
     if keys[left] == keys[right]:
