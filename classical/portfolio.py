@@ -15,7 +15,7 @@ from classical.greedy import greedy_assignment
 from classical.guided import guided_search
 from classical.population import Population
 from classical.ps_width import prove_if_ordered
-from classical.replicas import anneal, reheat
+from classical.replicas import Replicas
 from classical.sat import first_feasible
 from classical.schedule import Account, Entry, Schedule
 from classical.search import Incumbent, Search, Steps
@@ -27,9 +27,9 @@ from formula.clauses import Formula
 from formula.compiled import Assignment
 from formula.deadline import Deadline, Expired
 
-# Branch and bound is out of its depth above this size, and overestimates its remaining work this much.
+# Branch and bound is out of its depth above this size. It overestimates its work, most of all early on.
 _MOST_BRANCHING_VARIABLES = 1000
-_BRANCHING_PESSIMISM = 30
+_BRANCHING_PESSIMISM, _BRANCHING_DOUBT = 30, 3
 _BRANCHING_TRIAL_SECONDS = 0.4
 
 
@@ -43,16 +43,21 @@ def starter() -> Entry:
     return Entry(start, base=10)
 
 
+def ordered_prover() -> Entry:
+    """It withdraws at once unless the clauses are long and nearly intervals, where nothing else compares."""
+    return Entry(prove_if_ordered, base=30)
+
+
 def quick_provers(zeal: float) -> list[Entry]:
-    """Those that settle an easy formula at once. The first two withdraw where the width is hopeless."""
+    """Those that settle an easy formula at once. The first withdraws where the width is hopeless."""
 
     def cores_share(account: Account) -> float:
         # A bound that has not moved yet says nothing: the first call may find a model of every clause.
-        closing = account.closing if len(account.bounds) > 1 else 0.1 / (1 + account.seconds)
-        return zeal * (0.6 + 14 * min(1, 2 * closing))
+        if len(account.bounds) == 1:
+            return zeal * (0.6 + 2 / (1 + 2 * account.seconds))
+        return zeal * (0.6 + 20 * min(1, 8 * account.closing) * account.closed)
 
     return [
-        Entry(prove_if_ordered, base=30 * zeal),
         Entry(prove_if_narrow, base=3 * zeal),
         Entry(cores, cores_share, needs_answer=True),
     ]
@@ -62,8 +67,9 @@ def slow_provers(formula: Formula, zeal: float) -> list[Entry]:
     progress = Progress()
 
     def branching_share(account: Account) -> float:
-        if account.seconds < _BRANCHING_PESSIMISM * progress.explored * account.search.deadline.remaining:
-            return 10 * zeal
+        reach = progress.explored * account.search.deadline.remaining
+        if account.seconds < _BRANCHING_PESSIMISM * reach:
+            return zeal * (30 if account.seconds < _BRANCHING_DOUBT * reach else 8)
         return zeal * (2 if account.seconds < _BRANCHING_TRIAL_SECONDS else 0.2)
 
     entries = [Entry(lower_bound, base=1.5, needs_answer=True)]
@@ -73,10 +79,12 @@ def slow_provers(formula: Formula, zeal: float) -> list[Entry]:
 
 
 def improvers(population: Population) -> list[Entry]:
+    fresh = Replicas(population, reheated=False)
     return [
-        Entry(partial(anneal, population=population), base=5),
+        # Annealing has nothing to show until its first turn ends, so it is hurried there.
+        Entry(fresh, base=lambda _: 5 if fresh.turns else 25),
         Entry(partial(local_search, population=population), base=2),
-        Entry(partial(reheat, population=population), base=1.5, needs_answer=True),
+        Entry(Replicas(population, reheated=True), base=2, needs_answer=True),
         Entry(guided_search, base=3, needs_answer=True),
         Entry(narrow_windows, base=0.5, needs_answer=True),
     ]

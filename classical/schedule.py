@@ -1,8 +1,9 @@
 """Sharing one thread among techniques, by what each is earning on this formula.
 
 Every technique has a base share, so that none is written off. The rest of the time follows measured
-gain per second. Early gains are large and cheap for any technique, so a gain counts by the square of
-the time at which it came. A prover earns by how near it seems to be to a proof.
+gain per second. Early gains are large and cheap for any technique, so a gain counts by the cube of
+the time at which it came, and all count less once gains have stopped.
+A prover earns by how near it seems to be to a proof.
 """
 
 import math
@@ -16,7 +17,7 @@ from classical.search import Search, Steps, Technique
 from formula.compiled import clock
 
 _STEPS_PER_ROUND = 8
-_EARNED_SHARE = 14.0
+_EARNED_SHARE = 30.0
 # Earnings count in full only after this long, so that slow starters get to show theirs.
 _TRIAL_SECONDS = 3.0
 
@@ -41,6 +42,12 @@ class Account:
         _, earlier = self.bounds[bisect_left(self.bounds, (self.seconds / 2,), lo=1) - 1]
         return (self.bounds[-1][1] - earlier) / max(1, self.search.incumbent.cost - earlier)
 
+    @property
+    def closed(self) -> float:
+        """The part of the gap that its bound has closed in all."""
+        first = self.bounds[0][1]
+        return (self.bounds[-1][1] - first) / max(1, self.search.incumbent.cost - first)
+
 
 class Entry(NamedTuple):
     technique: Technique
@@ -62,7 +69,7 @@ class Schedule:
     def __init__(self, search: Search) -> None:
         self._search = search
         self._arms: list[_Arm] = []
-        self._seconds = 0.0
+        self._seconds = self._last_gain = 0.0
 
     def add(self, entries: Iterable[Entry]) -> None:
         turn = min((arm.turn for arm in self._arms), default=0.0)
@@ -114,7 +121,9 @@ class Schedule:
             self._arms.remove(arm)
             return
         account.seconds += seconds
-        account.merit += (view.gain - gain) * self._seconds**2
+        if view.gain > gain:
+            account.merit += (view.gain - gain) * self._seconds**3
+            self._last_gain = self._seconds
         if view.proven > account.bounds[-1][1]:
             account.bounds.append((account.seconds, view.proven))
         arm.turn += seconds / self._share(arm)
@@ -124,4 +133,5 @@ class Schedule:
         if not arm.account.merit:
             return base
         earned = arm.account.rate / sum(other.account.rate for other in self._arms)
-        return base + _EARNED_SHARE * earned * min(1.0, self._seconds / _TRIAL_SECONDS)
+        freshness = self._last_gain / self._seconds
+        return base + _EARNED_SHARE * earned * freshness * min(1.0, self._seconds / _TRIAL_SECONDS) ** 2

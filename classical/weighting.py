@@ -3,8 +3,8 @@
 The search descends on dynamic weights, choosing the best of a few sampled improving flips. At a
 local optimum it makes the falsified clauses heavier and repairs one of them. Hard clauses gain
 weight without limit. Soft clauses gain it only while the cost is no better than the best known,
-either one by one up to a cap, or all together whenever the hard clauses hold; restarts alternate
-between the two, since each suits other formulas.
+either one by one up to a cap, or all together whenever the hard clauses hold; each suits other
+formulas, so several schemes compete.
 """
 
 import itertools
@@ -27,7 +27,8 @@ from formula.compiled import (
 )
 
 _WORK_PER_STEP = 1_500_000
-_STEPS_BEFORE_RESTART = 8
+_STEPS_BEFORE_RESTART = 4
+_TRIAL_STEPS = 16
 _SAMPLES = 30
 _RANDOM_REPAIR_PER_MILLE = 50
 _UNIT = 64
@@ -69,28 +70,41 @@ class _State(NamedTuple):
 
 
 def local_search(search: Search, population: Population) -> Steps:
-    """Restart from the incumbent or at random, allowing each run longer than the last."""
+    """Keep a run going under every scheme, and give most steps to the one that has reached furthest."""
     formula = search.formula.tamed()
-    random = random_state(search.rng)
     schemes = _SCHEMES if formula.hard.any() else _SOFT_SCHEMES
-    for run, scheme in enumerate(itertools.cycle(schemes)):
-        best, lap = search.incumbent.best, run // len(schemes)
-        if best is None or (run + lap) % 2:
-            start = search.rng.integers(0, 2, formula.num_variables, np.uint8)
-        else:
-            start = best.assignment.copy()
-        state = _state_at(formula, start, scheme)
-        idle = 0
-        while idle < _STEPS_BEFORE_RESTART * (1 + lap):
-            before = state.totals[_BEST_COST]
-            _walk(formula.clauses, formula.occurrences, state, scheme, _WORK_PER_STEP, random)
-            idle += 1
-            if state.totals[_BEST_COST] < before:
-                idle = 0
-                search.incumbent.merge(state.best, "local-search")
-            yield
-        population.admit(state.best)
-        yield from population.breed(search)
+    records = dict.fromkeys(schemes, _NO_COST)
+    random = random_state(search.rng)
+
+    def runs(scheme: _Scheme) -> Steps:
+        """Start at random and from the incumbent in turn, allowing each run longer than the last."""
+        for lap in itertools.count():
+            fresh = lap % 2 == 0 or search.incumbent.best is None
+            start = (
+                search.rng.integers(0, 2, formula.num_variables, np.uint8)
+                if fresh
+                else search.incumbent.assignment()
+            )
+            state, idle = _state_at(formula, start, scheme), 0
+            while idle < _STEPS_BEFORE_RESTART * (2 + lap):
+                before, gain = state.totals[_BEST_COST], search.incumbent.gain
+                _walk(formula.clauses, formula.occurrences, state, scheme, _WORK_PER_STEP, random)
+                idle += 1
+                if state.totals[_BEST_COST] < before:
+                    idle = 0
+                    search.incumbent.merge(state.best, "local-search")
+                    if fresh or search.incumbent.gain > gain:
+                        records[scheme] = min(records[scheme], state.totals[_BEST_COST])
+                yield
+            population.admit(state.best)
+            yield from population.breed(search)
+
+    going = {scheme: runs(scheme) for scheme in schemes}
+    for step, scheme in enumerate(itertools.cycle(schemes)):
+        yield next(going[scheme])
+        if step >= _TRIAL_STEPS:
+            leaders = [scheme for scheme in schemes if records[scheme] == min(records.values())]
+            yield next(going[leaders[step % len(leaders)]])
 
 
 def _state_at(formula: Formula, values: Assignment, scheme: _Scheme) -> _State:

@@ -83,6 +83,8 @@ class Run:
         exact, rounds = self.options.strategy == "exact", self.options.rounds
         zeal = _EXACT_ZEAL if exact else 1
         with closing(Schedule(search)) as schedule:
+            schedule.add([portfolio.ordered_prover()])
+            schedule.run(_QUICK_PROOF_SECONDS)
             schedule.add([portfolio.starter(), *portfolio.quick_provers(zeal)])
             schedule.run(_QUICK_PROOF_SECONDS)
             if search.over:
