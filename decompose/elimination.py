@@ -12,10 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from decompose.graph import Graph
+from decompose.tournament import Tournament, replay
 from formula.compiled import Indices, Integers, Reals, lean_kernel
 
 _STEP_WORK = 3_000_000
-_STUCK = 2.0**42
+_STUCK, _REMOVED = -(2**60), -(2**62)
+_RESOLUTION = 2**20
 _EDGES, _ELIMINATED, _SET_ASIDE, _WORK = range(4)
 
 
@@ -28,15 +30,8 @@ class _Edges(NamedTuple):
     keys: Integers
 
 
-class _Queue(NamedTuple):
-    """A tournament: `winners[1]` is the vertex of least score. Removed vertices score infinity."""
-
-    scores: Reals
-    winners: Indices
-
-
 class Elimination:
-    """An elimination in progress. A vertex's score is its degree or its fill, plus its `bias`.
+    """An elimination in progress. The vertex with the least degree or fill, plus its `bias`, goes next.
 
     Biases below 1 break ties, and larger ones impose a sweep or a dissection.
     """
@@ -47,12 +42,12 @@ class Elimination:
         self._degrees = np.diff(graph.starts).astype(np.int32)
         self._tally = np.zeros(4, np.int64)
         self._order, self._around = np.empty((2, count), np.int32)
-        self._queue = _Queue(np.full(count, np.inf), np.zeros(2 * count + 2, np.int32))
-        self._queue.winners[count : 2 * count] = np.arange(count)
         sources = np.repeat(np.arange(count, dtype=np.int32), self._degrees)
         once = sources < graph.neighbours
         self._store(np.column_stack([sources[once], graph.neighbours[once]]).ravel())
-        _enter(self._edges, self._queue, self._degrees, self._around, *self._rule)
+        priorities = np.zeros(count, np.int64)
+        _enter(self._edges, priorities, self._degrees, self._around, *self._rule)
+        self._queue = Tournament.of(priorities, np.zeros(count, np.int64))
 
     @property
     def order(self) -> Indices:
@@ -79,7 +74,7 @@ class Elimination:
         )
         if full:
             pairs = self._edges.target[: self._tally[_EDGES]].reshape(-1, 2)
-            self._store(pairs[np.isfinite(self._queue.scores[pairs]).all(axis=1)].ravel())
+            self._store(pairs[(self._queue.keys[pairs] != _REMOVED).all(axis=1)].ravel())
 
     def finish(self) -> "Elimination":
         while not self.done:
@@ -121,11 +116,11 @@ def _link(edges: _Edges, start: int, end: int) -> None:
 
 
 @lean_kernel
-def _list_neighbours(edges: _Edges, scores: Reals, vertex: int, around: Indices) -> None:
+def _list_neighbours(edges: _Edges, priorities: Integers, vertex: int | np.int64, around: Indices) -> None:
     """Also unlinks the removed vertices that it meets."""
     count, previous, half = 0, -1, edges.first[vertex]
     while half >= 0:
-        if scores[edges.target[half]] < np.inf:
+        if priorities[edges.target[half]] != _REMOVED:
             around[count] = edges.target[half]
             count += 1
             previous = half
@@ -137,60 +132,49 @@ def _list_neighbours(edges: _Edges, scores: Reals, vertex: int, around: Indices)
 
 
 @lean_kernel
-def _score(
+def _priority(
     edges: _Edges,
-    scores: Reals,
-    vertex: int,
+    priorities: Integers,
+    vertex: int | np.int64,
     degree: int,
     around: Indices,
     width: int,
     bias: float,
     by_fill: bool,
-) -> float:
+) -> int:
     if degree > width:
-        return _STUCK - degree * (1 + bias - int(bias))
+        return _STUCK + int(_RESOLUTION * degree * (1 + bias - int(bias)))
     if not by_fill:
-        return degree + bias
-    _list_neighbours(edges, scores, vertex, around)
+        return -int(_RESOLUTION * (degree + bias))
+    _list_neighbours(edges, priorities, vertex, around)
     fill = 0
     for one in range(degree):
         for other in range(one):
             fill += edges.keys[_slot(edges.keys, around[one], around[other])[0]] == 0
-    return fill + bias
-
-
-@lean_kernel
-def _replay(queue: _Queue, vertex: int) -> None:
-    """Restore the tournament after a change to one score."""
-    scores, winners = queue
-    match = (len(scores) + vertex) >> 1
-    while match:
-        left, right = winners[2 * match], winners[2 * match + 1]
-        winner = left if scores[left] <= scores[right] else right
-        if winner == winners[match] and winner != vertex:
-            break
-        winners[match] = winner
-        match >>= 1
+    return -int(_RESOLUTION * (fill + bias))
 
 
 @lean_kernel
 def _enter(
-    edges: _Edges, queue: _Queue, degrees: Indices, around: Indices, width: int, bias: Reals, by_fill: bool
+    edges: _Edges,
+    priorities: Integers,
+    degrees: Indices,
+    around: Indices,
+    width: int,
+    bias: Reals,
+    by_fill: bool,
 ) -> None:
-    scores, winners = queue
-    for vertex in range(len(scores)):
-        scores[vertex] = 0
-    for vertex in range(len(scores)):
-        scores[vertex] = _score(edges, scores, vertex, degrees[vertex], around, width, bias[vertex], by_fill)
-    for match in range(len(scores) - 1, 0, -1):
-        left, right = winners[2 * match], winners[2 * match + 1]
-        winners[match] = left if scores[left] <= scores[right] else right
+    for vertex in range(len(priorities)):
+        degree = degrees[vertex]
+        priorities[vertex] = _priority(
+            edges, priorities, vertex, degree, around, width, bias[vertex], by_fill
+        )
 
 
 @lean_kernel
 def _advance(
     edges: _Edges,
-    queue: _Queue,
+    queue: Tournament,
     degrees: Indices,
     around: Indices,
     order: Indices,
@@ -200,7 +184,7 @@ def _advance(
     by_fill: bool,
 ) -> bool:
     """Do one step's work. True if it stopped for lack of room for edges."""
-    scores = queue.scores
+    priorities = queue.keys
     limit = tally[_WORK] + _STEP_WORK
     while tally[_ELIMINATED] + tally[_SET_ASIDE] < len(order) and tally[_WORK] < limit:
         vertex = np.int64(queue.winners[1])
@@ -210,7 +194,7 @@ def _advance(
             return True
         # The neighbours wait in the part of `order` that is still free.
         neighbours = order[tally[_ELIMINATED] + 1 :] if degree <= width else order[tally[_ELIMINATED] :]
-        _list_neighbours(edges, scores, vertex, neighbours)
+        _list_neighbours(edges, priorities, vertex, neighbours)
         if degree <= width:
             order[tally[_ELIMINATED]] = vertex
             tally[_ELIMINATED] += 1
@@ -227,14 +211,16 @@ def _advance(
         else:
             tally[_SET_ASIDE] += 1
             order[len(order) - tally[_SET_ASIDE]] = vertex
-        scores[vertex] = np.inf
-        _replay(queue, vertex)
+        priorities[vertex] = _REMOVED
+        replay(queue, vertex)
         # Only the neighbours are rescored, so a fill further away may be stale on the high side.
         for index in range(degree):
-            other = np.int64(neighbours[index])
-            degrees[other] -= 1
-            left = degrees[other]
-            scores[other] = _score(edges, scores, other, left, around, width, bias[other], by_fill)
-            _replay(queue, other)
+            neighbour = np.int64(neighbours[index])
+            degrees[neighbour] -= 1
+            left = degrees[neighbour]
+            priorities[neighbour] = _priority(
+                edges, priorities, neighbour, left, around, width, bias[neighbour], by_fill
+            )
+            replay(queue, neighbour)
             tally[_WORK] += 8 + (left * left // 2 if by_fill and left <= width else 0)
     return False

@@ -16,13 +16,11 @@ from classical.width.chains import chain
 from classical.width.clusters import Clusters
 from classical.width.dp import allowance
 from classical.width.shifting import Relaxation
-from decompose.elimination import Elimination
 from decompose.graph import constraint_graph
 from decompose.narrowing import sweep
 from formula.clauses import INFEASIBLE, Clauses, Formula, starts_of
 from formula.compiled import Indices
 from formula.gadgets import to_quadratic
-from formula.substitution import substitute
 
 FIRST_SIZE = 6
 _LARGEST_SIZE = 22
@@ -30,7 +28,6 @@ _MOST_ENTRIES = 40_000_000
 _SLICE_LITERALS = 200_000
 _MOST_SWEEPS = 100
 _LEAST_SWEEP_GAIN = 0.004
-"""Of all that sweeping has gained, or of the gap if that is larger."""
 _LEAST_SIZE_GAIN = 0.03
 """Of the gap."""
 
@@ -48,8 +45,8 @@ class Lattice(NamedTuple):
         short = ~formula.hard & (formula.lengths <= 2) & (formula.soft_weight < 2**50)
         linear, rows, columns, couplings, constant = to_quadratic(formula.only(short))
         pairs = (np.minimum(rows, columns).astype(np.int64) << 32) + np.maximum(rows, columns)
-        couplings = np.bincount(np.unique(pairs, return_inverse=True)[1], couplings)
-        terms = (linear.astype(np.int64), couplings.astype(np.int64), weights[~formula.hard & ~short])
+        merged = np.bincount(np.unique(pairs, return_inverse=True)[1], couplings)
+        terms = (linear.astype(np.int64), merged.astype(np.int64), weights[~formula.hard & ~short])
         return cls(int(np.gcd.reduce(np.concatenate(terms))) or 1, int(constant))
 
     def round_up(self, bound: int) -> int:
@@ -67,7 +64,7 @@ def lower_bound(search: Search) -> Steps:
         for index, part in enumerate(slices):
             lattice = Lattice.of(part)
             relaxation = yield from _relax(part, size, room, search.rng)
-            for _ in ascend(relaxation, gap // len(slices) if before else 0):
+            for _ in ascend(relaxation, _LEAST_SWEEP_GAIN, gap // len(slices) if before else 0):
                 bounds[index] = max(bounds[index], lattice.round_up(relaxation.bound))
                 record_bound(search, sum(bounds))
                 yield
@@ -87,48 +84,44 @@ def record_bound(search: Search, bound: int) -> None:
     )
 
 
-def fitting_clusters(formula: Formula, size: int, room: int) -> Clusters:
-    """The largest clusters up to a size whose tables fit in `room` bytes, or else the smallest possible."""
+def fitting_clusters(
+    formula: Formula, size: int, room: int, rng: np.random.Generator | None = None
+) -> tuple[Clusters, Indices]:
+    """`Clusters.of` with the largest size up to this one that fits in `room` bytes, or else the smallest."""
     least = max(formula.longest_clause, 2)
     for largest in count(max(size, least), -1):
-        clusters = Clusters.of(formula, largest)
+        clusters, order = Clusters.of(formula, largest, rng)
         if largest == least or 8 * (clusters.entries + (1 << largest)) <= room:
             break
-    return clusters
+    return clusters, order
 
 
-def ascend(relaxation: Relaxation, gap: int) -> Iterator[None]:
-    """Sweep for as long as it pays, with a gap of about this much to close."""
+def ascend(relaxation: Relaxation, least_gain: float, gap: int = 0) -> Iterator[None]:
+    """Sweep until one gains only a small share of what all have gained, or of a gap if that is more."""
     yield from relaxation.sweep()
     first = relaxation.constant
     for _ in range(_MOST_SWEEPS if (relaxation.clusters.links >= 0).any() else 0):
         previous = relaxation.constant
         yield from relaxation.sweep()
         stake = max(relaxation.constant - first, gap * relaxation.scale)
-        if relaxation.constant - previous <= _LEAST_SWEEP_GAIN * stake:
+        if relaxation.constant - previous <= least_gain * stake:
             return
 
 
 def in_order(formula: Formula, order: Indices) -> Formula:
     """The formula without its offset, renumbered so that variable i is `order[i]`."""
-    image = np.empty(formula.num_variables, np.int32)
-    image[order] = 2 * np.arange(len(order))
-    return substitute(formula.reweighted(formula.clauses.weights), image, len(order))
+    literals = formula.clauses.literals
+    renumbered = (2 * np.argsort(order)[literals >> 1] + (literals & 1)).astype(np.int32)
+    return Formula(formula.num_variables, formula.clauses._replace(literals=renumbered))
 
 
 def _relax(
     formula: Formula, size: int, room: int, rng: np.random.Generator
 ) -> Generator[None, None, Relaxation]:
     chained = chain(formula, min(size - 2, int(math.log2(room / len(formula.clauses.literals))) - 2)).formula
-    elimination = Elimination(constraint_graph(chained), size - 1, rng.random(chained.num_variables))
-    while not elimination.done:
-        yield
-        elimination.step()
-    ordered = in_order(chained, np.concatenate([elimination.order, elimination.set_aside]))
+    clusters, order = fitting_clusters(chained, size, room, rng)
     yield
-    clusters = fitting_clusters(ordered, size, room)
-    yield
-    return Relaxation(ordered, clusters)
+    return Relaxation(in_order(chained, order), clusters)
 
 
 def _slices(formula: Formula, rng: np.random.Generator) -> Generator[None, None, list[Formula]]:

@@ -57,7 +57,7 @@ class Programme:
     def solve(self, formula: Formula) -> Iterator[None]:
         """Set `cost` and `assignment` to the optimum of a formula whose variable i is node i."""
         parents, boundaries = self._decomposition.parents, self._decomposition.boundaries
-        top = np.iinfo(self._kind).max
+        top = 256**self._kind.itemsize - 1
         weights = np.minimum(formula.clauses.weights.view(np.uint64), np.uint64(top)).view(np.int64)
         clauses, buckets = formula.clauses._replace(weights=weights), Buckets.of(formula)
         stack, choices = np.empty(self._room, self._kind), np.zeros(self._layout.choices[-1], np.uint8)

@@ -1,39 +1,33 @@
 """Cutting a decomposition's wide bags into clusters of a few variables (Dechter and Rish's mini-buckets).
 
-Variables go in the order of their numbers. Whatever mentions the next one is packed into clusters
-of bounded size, and each cluster hands its other variables on to a later one, its parent. The
-clusters form a forest, each of whose trees tables solve exactly. Clusters of the same variable are
-where the cut went, and are linked through the variables that they share. A cluster with room to
-spare borrows those variables of its siblings that close a short cycle, which the cut would lose.
+Whatever mentions the next variable is packed into clusters of bounded size, and each cluster hands
+its other variables on to a later one, its parent. The clusters form a forest, each of whose trees
+tables solve exactly. Clusters of the same variable are where the cut went, and are linked through
+the variables that they share. A cluster with room to spare borrows those variables of its siblings
+that close a short cycle, which the cut would lose.
+
+If the order is free, the next variable is the one with fewest neighbours in what is left after the
+cuts so far. That loses far less than an order chosen for the uncut graph.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from classical.width.tables import Buckets
-from formula.clauses import Clauses, Formula, Occurrences
+from decompose.tournament import Tournament, replay
+from formula.clauses import Clauses, Formula
 from formula.compiled import Indices, Integers, lean_kernel
 
-_CANDIDATES = 12
-_LINKS = 3
-_LENDERS = 3
-_REMEMBERED = 4
-_CLAUSES_SEARCHED = 12
+# These keep the work for a variable of high degree linear.
+_CANDIDATES, _LINKS, _LENDERS, _ROWS_SEARCHED = 12, 3, 3, 24
+_GONE = -(2**62)
 
-
-class _Pending(NamedTuple):
-    """The clusters that have no parent yet."""
-
-    inboxes: Indices
-    following: Indices
-    """`inboxes[v, s]` heads the linked list of those that hand on s variables, of which v is the first."""
-    holding: Indices
-    """Row v has a few that hold v."""
-    marks: Integers
+Index = int | np.int64
 
 
 class Clusters(NamedTuple):
+    """In the order of their first variables, which go in the order of their numbers."""
+
     scopes: Indices
     """Row c starts with the `sizes[c]` variables of cluster c, in rising order."""
     sizes: Integers
@@ -45,21 +39,42 @@ class Clusters(NamedTuple):
     """The cluster of each clause."""
 
     @classmethod
-    def of(cls, formula: Formula, largest: int) -> "Clusters":
-        """No clause may have more than `largest` literals."""
-        # Each cluster uses up an occurrence of a variable, and borrowing at most doubles those.
-        room, variables = 2 * len(formula.clauses.literals) + 1, formula.num_variables
-        sizes, parents, homes = (np.empty(length, np.int64) for length in (room, room, formula.num_clauses))
+    def of(
+        cls, formula: Formula, largest: int, rng: np.random.Generator | None = None
+    ) -> tuple["Clusters", Indices]:
+        """Clusters of at most `largest` variables, and the order: chosen if there is an `rng`, else as is.
+
+        Variable i of the clusters is `order[i]` of the formula. No clause may be longer than `largest`.
+        """
+        variables, clauses = formula.num_variables, formula.num_clauses
+        # The clauses take the first rows. Each cluster uses up an occurrence of a variable, and
+        # borrowing at most doubles those.
+        room = clauses + 2 * len(formula.clauses.literals) + 1
+        sizes, parents = np.empty((2, room), np.int64)
         scopes, links = np.empty((room, largest), np.int32), np.empty((room, _LINKS), np.int64)
-        clusters = cls(scopes, sizes, parents, links, homes)
+        rows = cls(scopes, sizes, parents, links, np.empty(room, np.int64))
         pending = _Pending(
-            np.full((variables, largest), -1, np.int32),
-            np.empty(room, np.int32),
-            np.full((variables, _REMEMBERED), -1, np.int32),
-            np.full(variables, -1, np.int64),
+            np.full(variables, -1), np.empty(room * largest, np.int64), *np.zeros((3, variables), np.int64)
         )
-        count = _pack(formula.clauses, formula.occurrences, Buckets.of(formula), clusters, pending)
-        return cls(*(array[:count].copy() for array in clusters[:-1]), clusters.homes)
+        ties = -np.arange(variables) if rng is None else rng.permutation(variables)
+        queue, order = Tournament.of(np.zeros(variables, np.int64), ties), np.empty(variables, np.int32)
+        end = _pack(formula.clauses, rows, pending, queue, rng is not None, order)
+        shifted = [np.maximum(array - clauses, -1) for array in (parents[:end], links[clauses:end])]
+        made = cls(
+            scopes[clauses:end], sizes[clauses:end], shifted[0][clauses:], shifted[1], shifted[0][:clauses]
+        )
+        return made.renumbered(order), order
+
+    def renumbered(self, order: Indices) -> "Clusters":
+        """With `order[i]` as variable i. The variables of each cluster must still go in the same turn."""
+        count = len(order)
+        numbers = np.append(np.argsort(order), count).astype(np.int32)
+        used = np.arange(self.scopes.shape[1]) < self.sizes[:, np.newaxis]
+        scopes = np.sort(numbers[np.where(used, self.scopes, count)], axis=1)
+        moved = np.argsort(scopes[:, 0], kind="stable")
+        places = np.append(np.argsort(moved), -1)
+        parents, links = places[self.parents[moved]], places[self.links[moved]]
+        return Clusters(scopes[moved], self.sizes[moved], parents, links, places[self.homes])
 
     @property
     def entries(self) -> int:
@@ -72,10 +87,20 @@ class Clusters(NamedTuple):
         return masks
 
 
+class _Pending(NamedTuple):
+    """For each variable, a linked list of its cells in `scopes`, in the rows that have no parent yet."""
+
+    first: Integers
+    following: Integers
+    counts: Integers
+    marks: Integers
+    rescored: Integers
+
+
 @lean_kernel
-def _common_bits(clusters: Clusters, one: int, other: int) -> tuple[int, int]:
+def _common_bits(rows: Clusters, one: Index, other: Index) -> tuple[int, int]:
     """The mask in `one` of the variables of both, and how many they are."""
-    scopes, size, other_size = clusters.scopes, clusters.sizes[one], clusters.sizes[other]
+    scopes, size, other_size = rows.scopes, rows.sizes[one], rows.sizes[other]
     mask = count = at = 0
     for position in range(size):
         while at < other_size and scopes[other, at] < scopes[one, position]:
@@ -93,124 +118,140 @@ def _share(clusters: Clusters, these: Integers, those: Integers, masks: Integers
 
 
 @lean_kernel
-def _insert(clusters: Clusters, cluster: int, variable: int) -> None:
-    scopes, size = clusters.scopes, clusters.sizes[cluster]
+def _insert(rows: Clusters, row: Index, variable: np.int32) -> None:
+    scopes, size = rows.scopes, rows.sizes[row]
     for position in range(size):
-        if scopes[cluster, position] == variable:
+        if scopes[row, position] == variable:
             return
-    clusters.sizes[cluster] += 1
-    while size and scopes[cluster, size - 1] > variable:
-        scopes[cluster, size] = scopes[cluster, size - 1]
+    rows.sizes[row] += 1
+    while size and scopes[row, size - 1] > variable:
+        scopes[row, size] = scopes[row, size - 1]
         size -= 1
-    scopes[cluster, size] = variable
+    scopes[row, size] = variable
 
 
 @lean_kernel
-def _house(clusters: Clusters, first: int, new: int) -> int:
-    """Merge cluster `new` into the one since `first` that it fits best, if any. Returns its home."""
-    sizes = clusters.sizes
+def _post(rows: Clusters, pending: _Pending, row: Index) -> None:
+    rows.parents[row] = -1
+    for position in range(rows.sizes[row]):
+        variable, cell = rows.scopes[row, position], row * rows.scopes.shape[1] + position
+        pending.following[cell], pending.first[variable] = pending.first[variable], cell
+        pending.counts[variable] += 1
+
+
+@lean_kernel
+def _mark_neighbours(
+    rows: Clusters, pending: _Pending, keys: Integers, variable: np.int32, mark: Index
+) -> int:
+    """Returns how many were newly marked, plus the rows left unsearched. Unlinks rows that have parents."""
+    cell, previous, searched, marked = pending.first[variable], -1, 0, 0
+    while cell >= 0 and searched < _ROWS_SEARCHED:
+        row = cell // rows.scopes.shape[1]
+        if rows.parents[row] < 0:
+            previous, searched = cell, searched + 1
+            for position in range(rows.sizes[row]):
+                other = rows.scopes[row, position]
+                marked += pending.marks[other] != mark and keys[other] != _GONE
+                pending.marks[other] = mark
+        elif previous < 0:
+            pending.first[variable] = pending.following[cell]
+        else:
+            pending.following[previous] = pending.following[cell]
+        cell = pending.following[cell]
+    return marked + pending.counts[variable] - searched
+
+
+@lean_kernel
+def _house(
+    rows: Clusters, pending: _Pending, keys: Integers, child: Index, first: Index, new: Index
+) -> Index:
+    """Make what a row hands on part of the cluster since `first` that it fits best, or else row `new`."""
+    sizes = rows.sizes
+    sizes[new] = 0
+    for position in range(sizes[child]):
+        variable = rows.scopes[child, position]
+        pending.counts[variable] -= 1
+        if keys[variable] != _GONE:
+            _insert(rows, new, variable)
     home, most = new, 0
     for cluster in range(max(first, new - _CANDIDATES), new):
-        common = _common_bits(clusters, cluster, new)[1]
-        if common > most and sizes[cluster] + sizes[new] - common <= clusters.scopes.shape[1]:
+        common = _common_bits(rows, cluster, new)[1]
+        if common > most and sizes[cluster] + sizes[new] - common <= rows.scopes.shape[1]:
             home, most = cluster, common
-    if home != new:
-        for position in range(sizes[new]):
-            _insert(clusters, home, clusters.scopes[new, position])
+    for position in range(sizes[new]):
+        _insert(rows, home, rows.scopes[new, position])
     return home
 
 
 @lean_kernel
-def _link(clusters: Clusters, first: int, cluster: int) -> None:
+def _borrow(rows: Clusters, pending: _Pending, keys: Integers, cluster: Index, lender: Index) -> None:
+    """Take on variables of `lender` that are next to one which it lacks."""
+    scopes, size = rows.scopes, rows.sizes[cluster]
+    shared, mark = _common_bits(rows, cluster, lender)[0], -((cluster << 31) + lender)
+    for position in range(size):
+        if not shared >> (size - 1 - position) & 1:
+            _mark_neighbours(rows, pending, keys, scopes[cluster, position], mark)
+    for position in range(rows.sizes[lender]):
+        if pending.marks[scopes[lender, position]] == mark and rows.sizes[cluster] < scopes.shape[1]:
+            _insert(rows, cluster, scopes[lender, position])
+
+
+@lean_kernel
+def _link(rows: Clusters, first: Index, cluster: Index) -> None:
     """Link to the clusters since `first` that share most, for as long as each shares something new."""
     covered = 0
     for link in range(_LINKS):
-        clusters.links[cluster, link], most, gained = -1, 0, 0
+        rows.links[cluster, link], most, gained = -1, 0, 0
         for earlier in range(max(first, cluster - _CANDIDATES), cluster):
-            mask, common = _common_bits(clusters, cluster, earlier)
+            mask, common = _common_bits(rows, cluster, earlier)
             if common > most and mask & ~covered:
-                clusters.links[cluster, link], most, gained = earlier, common, mask
+                rows.links[cluster, link], most, gained = earlier, common, mask
         covered |= gained
 
 
 @lean_kernel
-def _borrow(
-    clauses: Clauses,
-    occurrences: Occurrences,
-    clusters: Clusters,
-    pending: _Pending,
-    cluster: int,
-    lender: int,
-) -> None:
-    """Take on variables of `lender` that are next to one which it lacks."""
-    scopes, size = clusters.scopes, clusters.sizes[cluster]
-    shared, mark = _common_bits(clusters, cluster, lender)[0], (cluster << 32) + lender
-    for position in range(size):
-        if shared >> (size - 1 - position) & 1:
-            continue
-        variable = scopes[cluster, position]
-        start = occurrences.starts[2 * variable]
-        for occurrence in range(start, min(start + _CLAUSES_SEARCHED, occurrences.starts[2 * variable + 2])):
-            clause = occurrences.clauses[occurrence]
-            for at in range(clauses.starts[clause], clauses.starts[clause + 1]):
-                pending.marks[clauses.literals[at] >> 1] = mark
-        for slot in range(_REMEMBERED):
-            holder = pending.holding[variable, slot]
-            if holder >= 0 and clusters.parents[holder] < 0:
-                for at in range(clusters.sizes[holder]):
-                    pending.marks[scopes[holder, at]] = mark
-    for position in range(clusters.sizes[lender]):
-        if pending.marks[scopes[lender, position]] == mark and clusters.sizes[cluster] < scopes.shape[1]:
-            _insert(clusters, cluster, scopes[lender, position])
-
-
-@lean_kernel
-def _hand_on(clusters: Clusters, pending: _Pending, cluster: int) -> None:
-    scopes, size = clusters.scopes, clusters.sizes[cluster]
-    clusters.parents[cluster] = -1
-    if size > 1:
-        pending.following[cluster] = pending.inboxes[scopes[cluster, 1], size - 1]
-        pending.inboxes[scopes[cluster, 1], size - 1] = cluster
-    for position in range(1, size):
-        variable, chosen = scopes[cluster, position], cluster % _REMEMBERED
-        for slot in range(_REMEMBERED):
-            if pending.holding[variable, slot] < 0 or clusters.parents[pending.holding[variable, slot]] >= 0:
-                chosen = slot
-        pending.holding[variable, chosen] = cluster
-
-
-@lean_kernel
 def _pack(
-    clauses: Clauses, occurrences: Occurrences, buckets: Buckets, clusters: Clusters, pending: _Pending
+    clauses: Clauses, rows: Clusters, pending: _Pending, queue: Tournament, choose: bool, order: Indices
 ) -> int:
-    scopes, sizes, largest = clusters.scopes, clusters.sizes, clusters.scopes.shape[1]
-    count, credit = np.int64(0), 0
-    for variable in range(len(pending.marks)):
-        first = count
-        for size in range(largest - 1, 0, -1):
-            child = pending.inboxes[variable, size]
-            while child >= 0:
-                sizes[count] = size
-                for position in range(size):
-                    scopes[count, position] = scopes[child, position + 1]
-                clusters.parents[child] = _house(clusters, first, count)
-                count += clusters.parents[child] == count
-                child = pending.following[child]
-        for index in range(buckets.starts[variable], buckets.starts[variable + 1]):
-            clause = buckets.members[index]
-            sizes[count] = 0
-            for position in range(clauses.starts[clause], clauses.starts[clause + 1]):
-                _insert(clusters, count, np.int32(clauses.literals[position] >> 1))
-                credit += 1
-            clusters.homes[clause] = _house(clusters, first, count)
-            count += clusters.homes[clause] == count
+    """Returns the number of rows. `rows.homes` is scratch space."""
+    scopes, sizes, keys, largest = rows.scopes, rows.sizes, queue.keys, rows.scopes.shape[1]
+    count, first, credit, mark = len(clauses.weights), 0, 0, 0
+    for clause in range(count):
+        sizes[clause] = 0
+        for position in range(clauses.starts[clause], clauses.starts[clause + 1]):
+            _insert(rows, clause, np.int32(clauses.literals[position] >> 1))
+        _post(rows, pending, clause)
+    for turn in range(len(order)):
+        # Rescore the variables of the rows that are new.
+        for row in range(first, count if choose else first):
+            for position in range(sizes[row]):
+                other = scopes[row, position]
+                if keys[other] != _GONE and pending.rescored[other] <= turn:
+                    pending.rescored[other], mark = turn + 1, mark + 1
+                    keys[other] = -_mark_neighbours(rows, pending, keys, other, mark)
+                    replay(queue, np.int64(other))
+        variable = order[turn] = queue.winners[1]
+        first, waiting, cell = count, 0, pending.first[variable]
+        while cell >= 0:
+            rows.homes[waiting] = cell // largest
+            waiting += rows.parents[cell // largest] < 0
+            cell = pending.following[cell]
+        for size in range(largest, 0, -1):
+            for index in range(waiting):
+                child = rows.homes[index]
+                if sizes[child] == size:
+                    rows.parents[child] = _house(rows, pending, keys, child, first, count)
+                    count += rows.parents[child] == count
+                    credit += size * (child < len(clauses.weights))
         for cluster in range(first, count):
             for lender in range(first, min(count, first + _LENDERS)):
                 if lender != cluster and sizes[cluster] < largest <= credit:
                     credit += sizes[cluster]
-                    _borrow(clauses, occurrences, clusters, pending, cluster, lender)
+                    _borrow(rows, pending, keys, cluster, lender)
                     credit -= sizes[cluster]
         for cluster in range(first, count):
-            _link(clusters, first, cluster)
-            _hand_on(clusters, pending, cluster)
+            _link(rows, first, cluster)
+            _post(rows, pending, cluster)
+        keys[variable] = _GONE
+        replay(queue, np.int64(variable))
     return count

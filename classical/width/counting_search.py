@@ -71,8 +71,8 @@ class _Counter:
         space, clauses, occurrences = self._space, self._formula.clauses, self._formula.occurrences
         self._mark += 2
         self.work += _WORK_PER_BRANCH + 4 * len(variables)
-        assigned, cost = _propagate(clauses, occurrences, space, literal, self._mark)
-        trail, count = space.trail[:assigned].copy(), 0
+        assigned, paid = _propagate(clauses, occurrences, space, literal, self._mark)
+        trail, cost, count = space.trail[:assigned].copy(), int(paid), 0
         if cost < INFEASIBLE:
             parts, free = _split(clauses, occurrences, space, variables, self._mark + 1)
             self._mark += parts

@@ -91,13 +91,15 @@ class Descent:
             starts_of(np.bincount(relaxation.clusters.scopes[:, 0], minlength=top + 1)),
             starts_of(np.append(cache_sizes(decomposition, memory), 0)),
         )
+        values, best_values, second_try = np.zeros((3, top + 1), np.uint8)
         self._path = _Path(
-            *np.zeros((3, top + 1), np.uint8),
+            values,
+            best_values,
+            second_try,
             np.zeros((top + 1, 8), np.uint64),
             np.zeros(top + 1, np.int64),
             np.zeros((self._tree.caches[-1], 2), np.uint64),
         )
-        self.visits = 0
 
     def optimum(self, most: int) -> Generator[None, None, int]:
         """The least cost if that is at most `most`, or else a bound above `most`. Without the offset."""
@@ -121,11 +123,10 @@ class Descent:
         return self._path.values[:-1].copy()
 
     def _run(self, head: int, onward: int) -> Generator[None, None, None]:
-        relaxation, place = self._relaxation, np.array([head, head, onward, 0])
+        relaxation, place = self._relaxation, np.array([head, head, onward])
         tables = (relaxation.clusters, relaxation.starts, relaxation.tables)
         while place[0] >= 0:
             _descend(self._tree, *tables, self._path, np.uint64(self._grain), place)
-            self.visits, place[3] = self.visits + int(place[3]), 0
             yield
 
 
@@ -169,7 +170,7 @@ def _descend(
     grain: np.uint64,
     place: Integers,
 ) -> None:
-    """Do a step's work. `place` has the node to enter, the head of the search, a flag and the visits.
+    """Do a step's work. `place` has the node to enter, the head of the search, and a flag.
 
     A node's result is its least cost if that is under its limit, or else a bound at or over the
     limit. With the flag, each finished head keeps its best value and the node before it is next.
@@ -198,7 +199,6 @@ def _descend(
             frames[node, _FOUND] = frames[node, _LEAST] = never
             child = tree.eldest[node]
             work += 10 + 6 * (last - first)
-            place[3] += 1
         while True:
             if known:
                 if node == head:

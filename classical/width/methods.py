@@ -7,20 +7,15 @@ as it stands, where `dc` is free to choose a balanced tree.
 """
 
 import logging
-import math
-from collections.abc import Generator, Iterator
-from itertools import count, islice
+from collections.abc import Generator
+from itertools import islice
 from typing import NamedTuple
 
-import numpy as np
-
 from classical.search import Search, Steps
-from classical.width.bounds import FIRST_SIZE, Lattice, ascend, fitting_clusters, in_order, record_bound
 from classical.width.chains import chain
 from classical.width.conditioning import TablePlan
-from classical.width.descent import Descent, predicted_visits
-from classical.width.dp import allowance, optimise_narrow_part
-from classical.width.shifting import Relaxation
+from classical.width.descent import predicted_visits
+from classical.width.dividing import divide, polish
 from decompose.decomposition import Decomposition
 from decompose.graph import Graph, constraint_graph
 from decompose.narrowing import narrow_decomposition, nested_dissection
@@ -39,13 +34,11 @@ _PATIENT_TABLE_SECONDS = 5.0
 _LONGEST_SECONDS = 3600.0
 _TRIAL_SHARE = 0.3
 _AMPLE_MEMORY = 2**26
-_SECONDS_PER_SHIFTED_ENTRY = 3e-7
 _SECONDS_PER_VISIT = 3e-8
-_SECONDS_PER_SEARCH_STEP = 0.02
 _FEW_VISITS = 3e6
 _MOST_BALANCED_VERTICES = 1500
-_LARGEST_CLUSTER = 22
-_WARM_UP_ROUNDS = 12
+_DISSECTIONS = 3
+_WARM_UP_WIDTH, _WARM_UP_ROUNDS = 10, 12
 
 
 class _Narrow(NamedTuple):
@@ -77,7 +70,7 @@ def dc(search: Search) -> Steps:
 def smooth_dc(search: Search) -> Steps:
     """Wang, 2.3. Below the root bag, each bag of an elimination tree adds one variable: it is smooth."""
     narrow = yield from _start(search, "dc")
-    yield from _divide(search, narrow, narrow.decomposition.centred(), persist=True)
+    yield from divide(search, narrow.formula, narrow.decomposition.centred(), persist=True)
 
 
 def prove_if_narrow(search: Search) -> Steps:
@@ -96,10 +89,12 @@ def _prove(search: Search, narrow: _Narrow, plan: TablePlan | None, source: str,
     yield from _warm_up(search, source)
     tree = yield from _cheapest_tree(search, narrow, thorough=persist or search.memory < _AMPLE_MEMORY)
     searching = _SECONDS_PER_VISIT * predicted_visits(tree, search.memory // 2)
+    explore = searching > _LONGEST_SECONDS
     if plan is None or plan.seconds > min(searching, _LONGEST_SECONDS):
-        yield from _divide(search, narrow, tree, persist or searching < _LONGEST_SECONDS)
+        yield from divide(search, narrow.formula, tree, persist=persist or not explore, explore=explore)
         return
-    yield from _divide(search, narrow, tree, persist=False, seconds=_TRIAL_SHARE * plan.seconds)
+    trial = _TRIAL_SHARE * plan.seconds
+    yield from divide(search, narrow.formula, tree, persist=persist, explore=explore, seconds=trial)
     if not search.incumbent.settled and (persist or plan.seconds < search.horizon):
         yield from plan.solve(search, source)
 
@@ -129,13 +124,8 @@ def _narrow(search: Search, widest: int) -> Generator[None, None, _Narrow | None
 
 def _warm_up(search: Search, source: str) -> Steps:
     """Find an answer to prune with, and to give if time runs out."""
-    formula = search.formula
     if search.incumbent.best is None:
-        current = np.zeros(formula.num_variables, np.uint8)
-        for _ in range(_WARM_UP_ROUNDS):
-            current, _complete = optimise_narrow_part(formula, current, 10, search.rng, search.memory)
-            search.incumbent.offer(current, source)
-            yield
+        yield from islice(polish(search, _WARM_UP_WIDTH, source), _WARM_UP_ROUNDS)
 
 
 def _cheapest_tree(search: Search, narrow: _Narrow, thorough: bool) -> Generator[None, None, Decomposition]:
@@ -146,7 +136,7 @@ def _cheapest_tree(search: Search, narrow: _Narrow, thorough: bool) -> Generator
 
     graph, rng = narrow.graph, search.rng
     best = min(narrow.decomposition, narrow.decomposition.centred(), key=visits)
-    for _ in range(4):
+    for _ in range(_DISSECTIONS):
         if visits(best) > _FEW_VISITS:
             yield
             best = min(best, nested_dissection(graph, rng), key=visits)
@@ -154,58 +144,3 @@ def _cheapest_tree(search: Search, narrow: _Narrow, thorough: bool) -> Generator
         trees = yield from separator_trees(graph, narrow.decomposition, rng)
         best = min(best, *(tree.decomposition(graph) for tree in trees.values()), key=visits)
     return best
-
-
-def _divide(
-    search: Search, narrow: _Narrow, tree: Decomposition, persist: bool, seconds: float = math.inf
-) -> Steps:
-    """Search under ever larger tables, each time for about as long as those took to build.
-
-    Under the largest that fit, search to the end. Without `persist`, stop there instead, or earlier
-    if larger tables have stopped closing the gap or are predicted to take over `seconds`.
-    """
-    formula = in_order(narrow.formula, tree.order)
-    lattice = Lattice.of(formula)
-    room = allowance(search.formula, search.memory // 2)
-    gaps = []
-    for size in count(max(FIRST_SIZE, formula.longest_clause), 2):
-        clusters = fitting_clusters(formula, size, room)
-        building = _SECONDS_PER_SHIFTED_ENTRY * clusters.entries
-        if building > seconds:
-            return
-        relaxation = Relaxation(formula, clusters)
-        for _ in ascend(relaxation, 0):
-            record_bound(search, lattice.round_up(relaxation.bound))
-            yield
-        last = clusters.scopes.shape[1] < size or size > min(tree.width, _LARGEST_CLUSTER - 1)
-        deepening = _deepen(
-            search, tree, Descent(tree, relaxation, lattice.grain, search.memory // 2), lattice
-        )
-        gaps.append(_ceiling(search) - relaxation.constant / relaxation.scale)
-        effort = 1 + int(building / _SECONDS_PER_SEARCH_STEP)
-        yield from deepening if last and (persist or size > tree.width) else islice(deepening, effort)
-        stalled = len(gaps) > 2 and gaps[-1] > max(0.6 * gaps[-3], 4 * lattice.grain)
-        if last or search.incumbent.settled or (stalled and not persist):
-            return
-        del relaxation, deepening
-
-
-def _ceiling(search: Search) -> int:
-    """A cost, without the offset, that is no better than the best answer or too high to be feasible."""
-    return min(search.incumbent.cost - search.formula.offset, search.formula.soft_weight + 1)
-
-
-def _deepen(search: Search, tree: Decomposition, descent: Descent, lattice: Lattice) -> Iterator[None]:
-    """Look for the optimum under a limit that rises from the bound, since a low limit prunes most."""
-    incumbent, offset = search.incumbent, search.formula.offset
-    stride = (_ceiling(search) - (incumbent.lower_bound - offset)) // 16
-    while not incumbent.settled:
-        most = min(incumbent.lower_bound - offset + stride, _ceiling(search) - 1)
-        most -= (most - lattice.residue) % lattice.grain
-        least = yield from descent.optimum(most)
-        if least <= most:
-            assignment = np.empty(len(tree.order), np.uint8)
-            assignment[tree.order] = yield from descent.assignment()
-            incumbent.offer(assignment[: search.formula.num_variables], "dc")
-        record_bound(search, lattice.round_up(least))
-        stride = 2 * stride + 1

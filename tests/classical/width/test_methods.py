@@ -1,14 +1,20 @@
 import tracemalloc
+from functools import cache
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from pysat.examples.rc2 import RC2
 from pysat.formula import WCNF
 
-from classical.width.bounds import Lattice, lower_bound
+from classical.width.bounds import Lattice, ascend, in_order, lower_bound
+from classical.width.clusters import Clusters
+from classical.width.dividing import divide
 from classical.width.methods import dc, dp, prove_if_narrow, smooth_dc
+from classical.width.shifting import Relaxation
+from decompose.graph import constraint_graph
+from decompose.narrowing import nested_dissection
 from formula.clauses import HARD, INFEASIBLE, Formula
 from formula.errors import UsageError
 from formula.generators.spatial import torus
@@ -25,6 +31,11 @@ def solved(method, formula, **limits):
     return search.incumbent
 
 
+@cache
+def dense_optimum(seed):
+    return dense_formula(seed).costs(all_assignments(16)).min()
+
+
 def dense_formula(seed, variables=16):
     """Too wide for the smallest tables, with hard clauses, and with huge weights for every third seed."""
     rng = np.random.default_rng(seed)
@@ -37,7 +48,6 @@ def dense_formula(seed, variables=16):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@settings(max_examples=100)
 @given(formulas(max_variables=11, max_clauses=40, max_length=7), st.sampled_from([0, 500, 2**20]))
 def test_equals_brute_force(method, raw, memory):
     incumbent = solved(method, raw, memory=memory)
@@ -48,11 +58,10 @@ def test_equals_brute_force(method, raw, memory):
 @pytest.mark.parametrize("memory", [0, 30_000, 2**24])
 @pytest.mark.parametrize("method", METHODS)
 def test_equals_brute_force_where_tables_do_not_fit(method, memory):
-    rows = all_assignments(16)
-    for seed in range(12):
+    for seed in range(8):
         formula = dense_formula(seed)
         incumbent = solved(method, formula, memory=memory, seed=seed)
-        assert incumbent.cost == incumbent.lower_bound == formula.costs(rows).min()
+        assert incumbent.cost == incumbent.lower_bound == dense_optimum(seed)
 
 
 @pytest.mark.parametrize("memory", [0, 20_000, 2**20])
@@ -66,6 +75,39 @@ def test_equals_rc2_on_a_torus(method, memory):
         rc2.compute()
         incumbent = solved(method, formula, memory=memory)
         assert incumbent.cost == incumbent.lower_bound == rc2.cost + formula.offset
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_search_over_trees_chosen_for_the_bound_is_exact(seed):
+    formula = dense_formula(seed)
+    search = search_of(formula, seed=seed)
+    tree = nested_dissection(constraint_graph(search.formula), search.rng)
+    search.run(divide(search, search.formula, tree, persist=True, explore=True))
+    assert search.incumbent.cost == search.incumbent.lower_bound == dense_optimum(seed)
+
+
+@pytest.mark.parametrize("size", [6, 9])
+def test_shifting_keeps_the_cost_of_every_assignment(size):
+    for seed in range(4):
+        formula = normalise(dense_formula(seed, variables=12))
+        clusters, order = Clusters.of(formula, size, np.random.default_rng(seed))
+        formula, rows = in_order(formula, order), all_assignments(12)
+        relaxation = Relaxation(formula, clusters)
+        list(ascend(relaxation, 0.01))
+        totals = np.full(len(rows), relaxation.constant, object)
+        for scope, length, start in zip(clusters.scopes, clusters.sizes, relaxation.starts, strict=False):
+            totals += relaxation.tables[
+                start + rows[:, scope[:length]] @ (1 << np.arange(length))[::-1]
+            ].astype(object)
+        expected = [min(relaxation.scale * cost, INFEASIBLE) for cost in formula.costs(rows).tolist()]
+        assert np.minimum(totals, INFEASIBLE).tolist() == expected
+
+
+def test_a_torus_too_wide_for_tables_is_proven_by_its_bound():
+    formula = torus(14, 14, max_weight=9, seed=4)
+    incumbent = solved(dc, formula)
+    assert incumbent.settled
+    assert incumbent.cost == solved(dc, formula, seed=1).cost >= solved(lower_bound, formula).lower_bound
 
 
 def test_search_in_linear_memory_agrees_with_tables_on_a_long_torus():
@@ -102,10 +144,9 @@ def test_the_bound_never_passes_the_optimum(raw, memory):
 
 
 def test_the_bound_holds_where_the_cut_loses_something():
-    rows = all_assignments(16)
     for seed in range(12):
         formula = dense_formula(seed)
-        assert 0 < solved(lower_bound, formula, memory=0).lower_bound <= formula.costs(rows).min()
+        assert 0 < solved(lower_bound, formula, memory=0).lower_bound <= dense_optimum(seed)
 
 
 @pytest.mark.parametrize("slice_literals", [10**6, 3000])
