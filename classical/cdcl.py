@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from formula.clauses import Formula, starts_of
-from formula.compiled import Assignment, Indices, Integers, Reals, inline_kernel, lean_kernel
+from formula.compiled import Assignment, Indices, Integers, Reals, as_int, inline_kernel, lean_kernel
 
 SATISFIED, REFUTED, UNDECIDED = range(3)
 _NONE = -1
@@ -85,18 +85,18 @@ class Solver(NamedTuple):
 def reset(solver: Solver) -> None:
     """Withdraw every fact, and all that was learned from them."""
     solver.counts[_LEVEL], solver.level_starts[0] = 1, 0
-    _backtrack(solver, np.int64(0))
-    _forget(solver, np.int64(0))
+    _backtrack(solver, as_int(0))
+    _forget(solver, as_int(0))
     add_facts(solver, solver.units)
 
 
 @lean_kernel
 def add_facts(solver: Solver, literals: Indices) -> None:
     """Fix literals until the next reset. They must all hold in some model."""
-    _backtrack(solver, np.int64(0))
+    _backtrack(solver, as_int(0))
     for literal in literals:
         if not solver.holds[literal]:
-            _assign(solver, np.int64(literal), np.int64(_NONE))
+            _assign(solver, as_int(literal), as_int(_NONE))
 
 
 @lean_kernel
@@ -104,28 +104,28 @@ def solve(solver: Solver, goal: int, work: int) -> int:
     """Look for a model in which `goal` holds. If there is one, it stays in `holds`."""
     counts = solver.counts
     end, restart_at = counts[WORK] + work, counts[_CONFLICTS] + _RESTART_CONFLICTS
-    _backtrack(solver, np.int64(0))
+    _backtrack(solver, as_int(0))
     while True:
         conflict = _propagate(solver)
         if conflict != _NONE:
             _learn(solver, conflict)
             solver.activities[-1] /= _DECAY
             if counts[_ARENA_END] >= counts[_ORIGINAL_END] + _LEARNED_ROOM:
-                _backtrack(solver, np.int64(0))
-                _forget(solver, np.int64(_LONGEST_KEPT))
+                _backtrack(solver, as_int(0))
+                _forget(solver, as_int(_LONGEST_KEPT))
         elif solver.holds[goal ^ 1]:
             return REFUTED
         elif counts[WORK] > end:
             return UNDECIDED
         elif counts[_CONFLICTS] >= restart_at:
             restart_at = counts[_CONFLICTS] + _RESTART_CONFLICTS
-            _backtrack(solver, np.int64(1))
+            _backtrack(solver, as_int(1))
         elif counts[_HEIGHT] == len(solver.trail):
             return SATISFIED
         else:
             solver.level_starts[counts[_LEVEL]] = counts[_HEIGHT]
             counts[_LEVEL] += 1
-            _assign(solver, _next_decision(solver) if solver.holds[goal] else goal, np.int64(_NONE))
+            _assign(solver, _next_decision(solver) if solver.holds[goal] else goal, as_int(_NONE))
 
 
 @inline_kernel
@@ -176,7 +176,7 @@ def _next_decision(solver: Solver) -> int:
         heap[place], solver.heap_places[last] = last, place
         solver.heap_places[top] = _NONE
         if not (solver.holds[2 * top] | solver.holds[2 * top + 1]):
-            return 2 * top + 1 - np.int64(solver.phases[top])
+            return 2 * top + 1 - as_int(solver.phases[top])
 
 
 @inline_kernel
@@ -188,7 +188,7 @@ def _propagate(solver: Solver) -> int:
         counts[_PROPAGATED] += 1
         counts[WORK] += 1
         for position in range(solver.implication_starts[literal], solver.implication_starts[literal + 1]):
-            implied = np.int64(solver.implications[position])
+            implied = as_int(solver.implications[position])
             if holds[implied ^ 1]:
                 solver.arena[_HEADER], solver.arena[_HEADER + 1] = implied, literal ^ 1
                 return 0
@@ -215,7 +215,7 @@ def _visit_watchers(solver: Solver, false: int) -> int:
             if position == end:
                 if holds[other ^ 1]:
                     return place
-                _assign(solver, np.int64(other), place)
+                _assign(solver, as_int(other), place)
             elif holds[arena[position]]:
                 arena[link + 1] = arena[position]
             else:
@@ -233,7 +233,7 @@ def _visit_watchers(solver: Solver, false: int) -> int:
 
 @inline_kernel
 def _reason_of(solver: Solver, literal: int) -> int:
-    reason = np.int64(solver.reasons[literal >> 1])
+    reason = as_int(solver.reasons[literal >> 1])
     if reason < _NONE:
         solver.arena[_HEADER], solver.arena[_HEADER + 1] = -2 - reason, literal
         return 0
@@ -254,7 +254,7 @@ def _learn(solver: Solver, conflict: int) -> None:
                 seen[variable] = 1
                 solver.activities[variable] += solver.activities[-1]
                 if solver.heap_places[variable] != _NONE:
-                    _sift_up(solver, variable, np.int64(solver.heap_places[variable]))
+                    _sift_up(solver, variable, as_int(solver.heap_places[variable]))
                 if levels[variable] == counts[_LEVEL]:
                     open_paths += 1
                 else:
@@ -263,7 +263,7 @@ def _learn(solver: Solver, conflict: int) -> None:
         height -= 1
         while not seen[solver.trail[height] >> 1]:
             height -= 1
-        pivot = np.int64(solver.trail[height])
+        pivot = as_int(solver.trail[height])
         seen[pivot >> 1], reason = 0, _reason_of(solver, pivot)
         open_paths -= 1
     kept = first + 1
@@ -276,7 +276,7 @@ def _learn(solver: Solver, conflict: int) -> None:
     for literal in arena[first + 1 : end]:
         seen[literal >> 1] = 0
     arena[place], arena[first] = kept - first, pivot ^ 1
-    _backtrack(solver, np.int64(levels[arena[first + 1] >> 1] if kept > first + 1 else 0))
+    _backtrack(solver, as_int(levels[arena[first + 1] >> 1] if kept > first + 1 else 0))
     if kept > first + 1:
         _watch_next(solver)
     _assign(solver, pivot ^ 1, place)

@@ -6,7 +6,7 @@ from classical.search import Search, Steps
 from classical.width.dp import optimise_narrow_part
 from decompose.leaves import Leaf
 from formula.clauses import Clauses, Formula, Occurrences
-from formula.compiled import Assignment, Indices, Integers, Mask, lean_kernel
+from formula.compiled import Assignment, Indices, Integers, Mask, as_int, lean_kernel
 
 _WINDOW_LITERALS = 20_000
 _WIDTHS = (6, 13)
@@ -61,7 +61,7 @@ def _spread(
             for position in range(occurrences.starts[2 * variable], occurrences.starts[2 * variable + 2]):
                 tail = _enter(
                     clauses,
-                    np.int64(occurrences.clauses[position]),
+                    as_int(occurrences.clauses[position]),
                     seen_variables,
                     seen_clauses,
                     found,

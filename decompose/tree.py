@@ -87,7 +87,7 @@ class TreeBuilder:
                 graph, side = self._bisect(piece, rng, avoided)
                 separator = separate(graph, side)
                 variables = self._variables(piece.vertices[separator])
-                node = Node(variables, cuts_clause=len(variables) < np.count_nonzero(separator))
+                node = Node(variables, cuts_clause=len(variables) < int(separator.sum()))
                 parent.children.append(node)
                 pending.append((node, piece.vertices[~separator]))
         return root.children[0] if len(root.children) == 1 else root

@@ -23,6 +23,9 @@ Reals = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 RandomState = NDArray[np.uint64]
 
+as_int = cast(Callable[[Any], int], np.int64)
+"""Widens an argument. numba would compile the callee again for each constant or narrower type."""
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 log = logging.getLogger("sepsat")
