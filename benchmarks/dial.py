@@ -34,6 +34,7 @@ from formula.substitution import normalise
 _ROWS, _COLUMNS = range(3, 13), 32
 _SECONDS = 10
 _PEER = "TreeDecompositionSolver"
+_MOST_PEER_ENTRIES = 2**29  # It keeps every table, and would soon fill the machine.
 _DIAL = {
     "dc, 0": (dc, 0),
     "dc, 1 MiB": (dc, 2**20),
@@ -54,10 +55,7 @@ def prove(name: str, formula: Formula, order: list[int]) -> int | None:
     if name == _PEER:
         linear, rows, columns, couplings, constant = to_quadratic(formula)
         bqm = dimod.BQM.from_numpy_vectors(linear, (rows, columns, couplings), constant, dimod.BINARY)
-        try:
-            energy = TreeDecompositionSolver().sample(bqm, elimination_order=order).first.energy
-        except ValueError:  # It refuses a width over 25.
-            return None
+        energy = TreeDecompositionSolver().sample(bqm, elimination_order=order).first.energy
         return formula.offset + round(energy)
     method, memory = _DIAL[name]
     search = Search(Incumbent(formula), Deadline(_SECONDS), np.random.default_rng(0), memory)
@@ -96,6 +94,8 @@ def main() -> None:
         # The peer is given this order free of charge. sepsat's times include finding their own.
         decomposition = finish(narrow_decomposition(constraint_graph(formula), np.random.default_rng(0), 99))
         for name in [name for name, points in curves.items() if len(points) == len(widths)]:
+            if name == _PEER and decomposition.entries > _MOST_PEER_ENTRIES:
+                continue
             with multiprocessing.get_context("fork").Pool(1) as pool:
                 point = pool.apply(measure, (name, formula, decomposition.order.tolist()))
             curves[name] += [point] if point else []

@@ -59,10 +59,8 @@ class Clusters(NamedTuple):
         ties = -np.arange(variables) if rng is None else rng.permutation(variables)
         queue, order = Tournament.of(np.zeros(variables, np.int64), ties), np.empty(variables, np.int32)
         end = _pack(formula.clauses, rows, pending, queue, rng is not None, order)
-        shifted = [np.maximum(array - clauses, -1) for array in (parents[:end], links[clauses:end])]
-        made = cls(
-            scopes[clauses:end], sizes[clauses:end], shifted[0][clauses:], shifted[1], shifted[0][:clauses]
-        )
+        parents, links = np.maximum(parents[:end] - clauses, -1), np.maximum(links[clauses:end] - clauses, -1)
+        made = cls(scopes[clauses:end], sizes[clauses:end], parents[clauses:], links, parents[:clauses])
         return made.renumbered(order), order
 
     def renumbered(self, order: Indices) -> "Clusters":

@@ -63,12 +63,12 @@ def divide(
             record_bound(search, lattice.round_up(relaxation.bound))
             yield
         bounds.append(relaxation.constant / relaxation.scale)
-        to_the_end = last and ((persist and seconds == math.inf) or size > tree.width)
-        cache = share if to_the_end else min(share, _CACHE_BYTES_PER_ENTRY * clusters.entries)
-        deepening = _deepen(search, tree, Descent(tree, relaxation, lattice.grain, cache), lattice)
         effort = 1 + int(building / _SECONDS_PER_STEP)
         if persist and explore:
             yield from islice(polish(search, min(size + 6, _WIDEST_POLISH), "dc"), 2 * effort)
+        to_the_end = last and ((persist and seconds == math.inf) or size > tree.width)
+        cache = share if to_the_end else min(share, _CACHE_BYTES_PER_ENTRY * clusters.entries)
+        deepening = _deepen(search, tree, Descent(tree, relaxation, lattice.grain, cache), lattice)
         yield from islice(deepening, None if to_the_end else effort)
         del relaxation, deepening
         gaps = [_ceiling(search) - bound for bound in bounds]

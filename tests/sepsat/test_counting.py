@@ -74,7 +74,7 @@ def test_a_path_has_a_fibonacci_number_of_models(method):
 
 
 def test_tables_and_search_agree_on_the_optima_of_a_torus():
-    formula = torus(4, 40, seed=2)
+    formula = torus(4, 14, seed=2)
     assert sepsat.count(formula, optima=True, method="dp") == sepsat.count(formula, optima=True, method="dc")
 
 

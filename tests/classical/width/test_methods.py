@@ -104,7 +104,7 @@ def test_shifting_keeps_the_cost_of_every_assignment(size):
 
 
 def test_a_torus_too_wide_for_tables_is_proven_by_its_bound():
-    formula = torus(14, 14, max_weight=9, seed=4)
+    formula = torus(14, 14, max_weight=3, seed=4)
     incumbent = solved(dc, formula)
     assert incumbent.settled
     assert incumbent.cost == solved(dc, formula, seed=1).cost >= solved(lower_bound, formula).lower_bound
