@@ -30,7 +30,7 @@ from formula.deadline import Deadline, Expired
 # Branch and bound is out of its depth above this size. It overestimates its work, most of all early on.
 _MOST_BRANCHING_VARIABLES = 1000
 _BRANCHING_PESSIMISM, _BRANCHING_DOUBT = 30, 3
-_BRANCHING_TRIAL_SECONDS = 0.4
+_BRANCHING_TRIAL_SECONDS, _NARROW_TRIAL_SECONDS = 0.4, 3.0
 
 
 def starter() -> Entry:
@@ -58,7 +58,9 @@ def quick_provers(zeal: float) -> list[Entry]:
         return zeal * (0.6 + 20 * min(1, 8 * account.closing) * account.closed)
 
     return [
-        Entry(prove_if_narrow, base=3 * zeal),
+        Entry(
+            prove_if_narrow, base=lambda account: zeal * (8 if account.seconds < _NARROW_TRIAL_SECONDS else 2)
+        ),
         Entry(cores, cores_share, needs_answer=True),
     ]
 

@@ -10,12 +10,13 @@ from sepsat.result import Result
 if TYPE_CHECKING:
     from formula.problem import Problem
     from sepsat.composite import SeparatorComposite
-    from sepsat.counting import count
+    from sepsat.counting import Count, count
     from sepsat.inputs import read
     from sepsat.solving import solve
     from sepsat.trees import tree
 
 __all__ = [
+    "Count",
     "InputError",
     "LimitError",
     "Options",
@@ -33,6 +34,7 @@ __all__ = [
 
 # numba and dimod take a second to import, which `sepsat --help` and the HTTP client should not pay.
 _LAZY = {
+    "Count": "sepsat.counting",
     "Problem": "formula.problem",
     "SeparatorComposite": "sepsat.composite",
     "count": "sepsat.counting",

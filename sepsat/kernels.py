@@ -1,5 +1,6 @@
 """Compiling every kernel ahead of use, by doing a little of each kind of work."""
 
+import io
 from collections.abc import Callable
 from functools import partial
 from typing import get_args
@@ -8,6 +9,7 @@ import numpy as np
 
 from classical.annealing import Annealer
 from decompose.steps import finish
+from formula.formats.writing import write_wcnf
 from formula.generators.interval import interval
 from formula.generators.spatial import labels, torus
 from formula.generators.uniform import random_ksat
@@ -25,7 +27,8 @@ def exercises() -> dict[str, Callable[[], object]]:
     # Tables and lanes come in the narrowest integers that hold the weights, and each is compiled apart.
     weighted = [random_ksat(14, 60, max_weight=weight) for weight in (1, 300, 2**36, 2**58)]
     return {
-        "readers": lambda: [read(text) for text in (b"h 1 0\n2 -1 0\n", b"2 1\n1 2 1\n")],
+        "formats": lambda: [read(b"2 1\n1 2 1\n"), write_wcnf(small, io.BytesIO())],
+        "reductions": lambda: briefly(b"h 1 0\nh -1 2 0\n2 -2 3 0\n"),
         "pure": lambda: briefly(torus(20, 20), strategy="pure"),
         "auto": lambda: briefly(random_ksat(900, 6000, hard=900), qubits=20),
         "annealing": lambda: [
@@ -33,6 +36,7 @@ def exercises() -> dict[str, Callable[[], object]]:
         ],
         "tables": lambda: [briefly(formula, method="dp") for formula in weighted],
         "methods": lambda: [briefly(small, method=method) for method in get_args(Method)],
+        "linear memory": lambda: briefly(torus(4, 12, max_weight=9), method="dc", memory=0),
         "branching": lambda: [
             briefly(f, method="branch") for f in (labels(60, overlaps=12), torus(6, 6), weighted[0])
         ],
