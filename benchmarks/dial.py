@@ -77,8 +77,9 @@ def plot(widths: list[int], curves: dict[str, list[Point]]) -> None:
     for axes, field, label in zip(figure.subplots(1, 2), (1, 2), ("seconds", "peak MiB"), strict=True):
         for name, points in curves.items():
             style = "s--" if name == _PEER else "o-"
-            axes.semilogy(widths[: len(points)], [point[field] for point in points], style, label=name)
-        axes.set(xlabel="width of the decomposition", ylabel=label, xticks=widths)
+            axes.semilogy(_ROWS[: len(points)], [point[field] for point in points], style, label=name)
+        axes.set(xlabel="rows of the torus, and the width found", ylabel=label)
+        axes.set_xticks(_ROWS, [f"{rows}\n{width}" for rows, width in zip(_ROWS, widths, strict=True)])
         axes.grid(alpha=0.3)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=len(curves))
     figure.savefig(_OUT / "dial.png", dpi=90)
@@ -86,8 +87,9 @@ def plot(widths: list[int], curves: dict[str, list[Point]]) -> None:
 
 def main() -> None:
     curves: dict[str, list[Point]] = {name: [] for name in (*_DIAL, _PEER)}
-    for name in curves:  # Load every kernel before forking.
-        prove(name, normalise(torus(4, 24, max_weight=100)), list(range(96)))
+    for name in _DIAL:  # Load every kernel before forking.
+        prove(name, normalise(torus(4, 24, max_weight=100)), [])
+    prove(_PEER, normalise(torus(3, 3)), list(range(9)))
     widths = []
     for rows in _ROWS:
         formula = normalise(torus(rows, _COLUMNS, max_weight=100))
