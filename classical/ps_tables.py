@@ -17,8 +17,8 @@ import numpy as np
 
 from classical.search import Steps
 from decompose.linear.cuts import Cuts, Sweep
-from formula.clauses import HARD, INFEASIBLE, Formula, starts_of
-from formula.compiled import Assignment, Costs, Indices, Integers, lean_kernel
+from formula.clauses import INFEASIBLE, Formula, starts_of
+from formula.compiled import Assignment, Costs, Indices, Integers, lean_kernel, saturating_add
 
 _STEP_WORK = 5_000_000
 """Cells and digits written between yields."""
@@ -109,11 +109,6 @@ def _moves(programme: _Programme, step: int) -> tuple[Indices, Indices, int]:
 
 
 @lean_kernel
-def _plus(cost: np.uint64, weight: int) -> np.uint64:
-    return np.uint64(INFEASIBLE) if weight == HARD or cost == INFEASIBLE else cost + np.uint64(weight)
-
-
-@lean_kernel
 def _fill(programme: _Programme, first: int, step: int, last: int, costs: Costs, ways: Integers) -> int:
     """Take some steps of the segment that starts at cut `first`. Returns the cut reached."""
     offsets, work = programme.offsets, 0
@@ -132,7 +127,7 @@ def _fill(programme: _Programme, first: int, step: int, last: int, costs: Costs,
                 old_row, new_row = row * (len(old) // len(rows)), rows[row, value] * len(columns)
                 for column in range(len(columns)):
                     source, target = old_row + columns[column, value], new_row + column
-                    cost = _plus(old[source], 0 if columns[column, 1] else weight)
+                    cost = saturating_add(old[source], 0 if columns[column, 1] else weight)
                     if digits and cost <= new[target] and cost != INFEASIBLE:
                         _add_ways(ways, step & 1, source, target, digits, cost == new[target])
                     new[target] = cost if cost < new[target] else new[target]
@@ -165,7 +160,7 @@ def _trace(
             source, value = choice % len(rows), choice // len(rows)
             cost = costs[offsets[step] - offsets[first] + source * old_columns + columns[column, value]]
             if element < 0 and not (rows[source, 1] or columns[column, 1]):
-                cost = _plus(cost, programme.weights[-1 - element])
+                cost = saturating_add(cost, programme.weights[-1 - element])
             if rows[source, value] == row and cost == reached:
                 row, column = source, columns[column, value]
                 if element >= 0:

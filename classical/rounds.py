@@ -30,7 +30,8 @@ _WARM_SHARE, _COLD_ROUNDS, _FULL_HEAT_ROUNDS = 0.9, 4, 25
 _MEAN_WEIGHT = 1024
 # A remote solver has to embed each new leaf, so it cycles through few trees and keeps them.
 _TREES, _REMOTE_TREES = 8, 3
-_ROUNDS_PER_NEW_TREE = 8
+# Otherwise a tree is new once the leaves since the last have taken several times as long as building it.
+_LITERALS_PER_LEAF = 450
 _CALLS_ANYWAY, _EXHAUSTIVE_CALLS_ANYWAY = 64, 2**18
 _ROUNDS_PER_EXTRA_CALL = 16
 
@@ -42,7 +43,7 @@ class Rounds:
         self._on_tree = on_tree
         self._builder = TreeBuilder(search.formula, solver.budget, search.deadline)
         self._layouts: list[Layout] = []
-        self._played = 0
+        self._played = self._leaves_since_tree = 0
         # The same trees in every run find their embeddings in the cache.
         self._tree_rng = np.random.default_rng(0) if solver.remote else search.rng
 
@@ -93,15 +94,16 @@ class Rounds:
         yield
 
     def _next_layout(self) -> Layout:
-        layouts, kept = self._layouts, _REMOTE_TREES if self._solver.remote else _TREES
-        renew = not self._solver.remote and self._played % _ROUNDS_PER_NEW_TREE == 0
-        if len(layouts) < kept or renew:
-            previous = layouts[-1] if layouts else None
-            layouts.append(Layout.build(self._builder, self._tree_rng, previous, self._solver.remote))
+        layouts, remote = self._layouts, self._solver.remote
+        earned = self._leaves_since_tree * _LITERALS_PER_LEAF >= len(self._search.formula.clauses.literals)
+        if len(layouts) < (_REMOTE_TREES if remote else 2) or (earned and not remote):
+            layouts.append(Layout.build(self._builder, self._tree_rng, layouts[-1] if layouts else None))
             self._on_tree(layouts[-1].tree, self._solver.budget)
-            del layouts[:-kept]
+            self._leaves_since_tree = 0
+            del layouts[:-_TREES]
         else:
             layouts.append(layouts.pop(0))
+        self._leaves_since_tree += layouts[-1].num_leaves
         return layouts[-1]
 
     def _conquer(self, walker: Assignment, cycle: int, length: int) -> Steps:

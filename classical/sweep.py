@@ -18,8 +18,8 @@ from formula.clauses import Clauses, Formula, starts_of
 from formula.compiled import Assignment, Indices, Mask
 
 _SAMPLES_RECOMBINED = 32
-# Publishing rescores the whole formula, so a sweep stays linear only if it does so a few times.
-_PUBLICATIONS = 8
+# Publishing rescores the whole formula, so the larger that is, the rarer it must be.
+_LITERALS_RESCORED_PER_LEAF = 5000
 _LARGE_SEPARATORS = 1 / 3
 _FINE_WEIGHT = 2**40
 
@@ -29,26 +29,35 @@ class Layout(NamedTuple):
 
     tree: Node
     batches: list[list[Indices]]
+    shares_long_clauses: bool
+    """The one way in which the leaves of a batch may depend on one another."""
 
     @classmethod
     def build(
-        cls,
-        builder: TreeBuilder,
-        rng: np.random.Generator,
-        previous: "Layout | None" = None,
-        remote: bool = False,
+        cls, builder: TreeBuilder, rng: np.random.Generator, previous: "Layout | None" = None
     ) -> "Layout":
         """The separators move away from those of `previous`."""
-        tree = builder.tree(rng, None if previous is None else previous.tree.separator_variables())
-        # Large separators make poor leaves and many batches, each of which a remote solver charges for.
-        if remote and len(tree.separator_variables()) > _LARGE_SEPARATORS * len(tree.all_variables()):
-            return cls(tree, builder.batches(builder.blocks(tree.all_variables(), rng)))
-        blocks = builder.blocks(tree.separator_variables(), rng)
-        return cls(tree, [[leaf.variables for leaf in tree.leaves()], *builder.batches(blocks)])
+        if previous is None:
+            tree = builder.tree(rng)
+        elif _is_mostly_separators(previous.tree):
+            tree = previous.tree
+        else:
+            tree = builder.tree(rng, avoid=previous.tree.separator_variables())
+        if _is_mostly_separators(tree):
+            # Its leaves are mere scraps, so they are cut up afresh together with the separators.
+            batches = builder.batches(builder.blocks(tree.all_variables(), rng))
+        else:
+            blocks = builder.blocks(tree.separator_variables(), rng)
+            batches = [[leaf.variables for leaf in tree.leaves()], *builder.batches(blocks)]
+        return cls(tree, batches, builder.may_cut_clauses)
 
     @property
     def num_leaves(self) -> int:
         return sum(map(len, self.batches))
+
+
+def _is_mostly_separators(tree: Node) -> bool:
+    return len(tree.separator_variables()) > _LARGE_SEPARATORS * len(tree.all_variables())
 
 
 def is_improvable(leaf: Leaf) -> bool:
@@ -80,11 +89,12 @@ def sweep(
     """
     counted, reached = formula, np.zeros(formula.num_variables, bool)
 
-    def take(variables: Indices, samples: Assignment) -> None:
-        # Cut afresh: a leaf that shares a long clause with this one may have changed meanwhile.
-        assignment[variables] = best_of(Leaf.cut(counted, variables, assignment), samples)
+    def take(leaf: Leaf, samples: Assignment) -> None:
+        if layout.shares_long_clauses:
+            leaf = Leaf.cut(counted, leaf.variables, assignment)
+        assignment[leaf.variables] = best_of(leaf._replace(current=assignment[leaf.variables]), samples)
 
-    interval = -(-layout.num_leaves // _PUBLICATIONS)
+    interval = 1 + len(formula.clauses.literals) // _LITERALS_RESCORED_PER_LEAF
     answered = 0
     try:
         for batch in layout.batches:
@@ -95,9 +105,9 @@ def sweep(
             for leaf, samples, decided in solver.solve(filter(is_improvable, leaves)):
                 if decided is not None and not np.array_equal(decided, leaf.current):
                     publish("sampler")
-                    take(leaf.variables, decided[np.newaxis])
+                    take(leaf, decided[np.newaxis])
                     publish("bias")
-                take(leaf.variables, samples)
+                take(leaf, samples)
                 answered += 1
                 if answered % interval == 0:
                     publish("sampler")

@@ -70,6 +70,10 @@ class TreeBuilder:
         self._packer = Packer(formula, budget)
         self._clause_vertices = np.arange(formula.num_variables, self._graph.num_vertices, dtype=np.int32)
 
+    @property
+    def may_cut_clauses(self) -> bool:
+        return len(self._clause_vertices) > 0
+
     def tree(self, rng: np.random.Generator, avoid: Indices | None = None) -> Node:
         """A new tree, whose separators keep clear of the variables in `avoid` where that is cheap."""
         avoided = None

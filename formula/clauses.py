@@ -18,7 +18,7 @@ import numpy as np
 from formula.compiled import Assignment, Costs, Indices, Integers, Mask, lean_kernel
 
 HARD = -1
-"""The weight that marks a hard clause."""
+"""The weight that marks a hard clause. Read as unsigned, it is `INFEASIBLE`."""
 INFEASIBLE = 2**64 - 1
 """The cost of an assignment that breaks a hard clause."""
 

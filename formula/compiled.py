@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 Assignment = NDArray[np.uint8]
@@ -94,6 +95,18 @@ event.register("numba:compile", _compile_clock)
 def clock() -> float:
     """Monotonic seconds that stand still while a kernel compiles."""
     return time.monotonic() - _compile_clock.seconds()
+
+
+@intrinsic
+def saturating_add(_: Any, kind: Any, other: Any) -> Any:
+    """The sum in the unsigned type of the first argument. The second must fit in that type."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        total = builder.uadd_with_overflow(arguments[0], context.cast(builder, arguments[1], other, kind))
+        value = builder.extract_value(total, 0)
+        return builder.select(builder.extract_value(total, 1), value.type(-1), value)
+
+    return kind(kind, other), generate
 
 
 def random_state(rng: np.random.Generator) -> RandomState:

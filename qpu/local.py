@@ -19,9 +19,8 @@ from qpu.usage import Usage
 
 # An exhaustive sampler returns 2^n rows, so its leaves stay small whatever the budget.
 _EXHAUSTIVE_BUDGET = 14
-_READS = 2
-_SWEEPS = 200
-_TABU_MILLISECONDS = 20
+_READS = 4
+_SWEEPS = 300
 
 
 class LocalSolver:
@@ -89,7 +88,7 @@ class LocalSolver:
             wanted["beta_range"] = _beta_range(qubo)
         if "tenure" in declared:
             # Tabu search restarts until its timeout, which would make runs unrepeatable.
-            wanted |= {"num_restarts": 0, "timeout": _TABU_MILLISECONDS}
+            wanted |= {"num_restarts": 0, "timeout": None}
         return {name: value for name, value in wanted.items() if name in declared}
 
 

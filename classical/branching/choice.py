@@ -3,8 +3,8 @@
 import numpy as np
 from numba import int64
 
-from classical.branching.node import NOTHING, OPEN, Node, plus, records
-from formula.compiled import Assignment, lean_kernel
+from classical.branching.node import NOTHING, OPEN, Node, records
+from formula.compiled import Assignment, lean_kernel, saturating_add
 
 NO_LITERAL = -1
 SMALL_COMPONENT = 9
@@ -27,7 +27,7 @@ def weigh(node: Node, gap: np.uint64, tallies: np.ndarray) -> None:
             worth = float(min(clause.weight, gap)) * _WORTH_BY_LENGTH[min(clause.length, 4)]
             for position in range(clause.start, clause.start + clause.length):
                 tally = tallies[node.pool[position]]
-                tally.total = plus(tally.total, clause.weight)
+                tally.total = saturating_add(tally.total, clause.weight)
                 tally.score += worth
                 tally.degree += clause.length > 1
 

@@ -13,7 +13,7 @@ import numpy as np
 from numba import uint32
 
 from formula.clauses import INFEASIBLE, Clauses, Formula
-from formula.compiled import Assignment, Indices, lean_kernel
+from formula.compiled import Assignment, Indices, lean_kernel, saturating_add
 
 INFINITE = np.uint64(INFEASIBLE)
 NOTHING = np.uint64(0)
@@ -75,11 +75,6 @@ class Node(NamedTuple):
 
 
 @lean_kernel
-def plus(first: np.uint64, second: np.uint64) -> np.uint64:
-    return first + min(second, INFINITE - first)
-
-
-@lean_kernel
 def minus(weight: np.uint64, amount: np.uint64) -> np.uint64:
     return weight if weight == INFINITE else weight - amount
 
@@ -106,14 +101,14 @@ def load(node: Node, stored: Clauses, first: int, last: int, paid: np.uint64, fi
             clause.start, clause.length, clause.weight, clause.spare = start, length, weight, weight
             count += 1
         elif length == 1:
-            clauses[pool[start]].weight = plus(clauses[pool[start]].weight, weight)
+            clauses[pool[start]].weight = saturating_add(clauses[pool[start]].weight, weight)
             end = start
         else:
-            paid = plus(paid, weight)
+            paid = saturating_add(paid, weight)
     for literal in range(0, units, 2):
         positive, negative = clauses[literal], clauses[literal + 1]
         common = min(positive.weight, negative.weight)
-        paid = plus(paid, common)
+        paid = saturating_add(paid, common)
         positive.weight = positive.spare = minus(positive.weight, common)
         negative.weight = negative.spare = minus(negative.weight, common)
     state = node.state[0]

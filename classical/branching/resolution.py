@@ -9,8 +9,8 @@ spare weights change, and the short compensation clauses serve this node's bound
 import numpy as np
 from numba import int64
 
-from classical.branching.node import INFINITE, NOTHING, SCRATCH, Node, add_clause, minus, plus, spend
-from formula.compiled import lean_kernel
+from classical.branching.node import INFINITE, NOTHING, SCRATCH, Node, add_clause, minus, spend
+from formula.compiled import lean_kernel, saturating_add
 
 _MOST_EXCESS = 10
 _LONGEST_PASSING = 3
@@ -26,7 +26,7 @@ def pay(node: Node, resolvable: bool) -> None:
     for position in range(first, last):
         clause = node.clauses[node.subsets[position]]
         amount, exact = min(amount, clause.spare), min(exact, clause.weight)
-    state.bound = plus(state.bound, amount)
+    state.bound = saturating_add(state.bound, amount)
     most, lasting = SCRATCH * (last - first), NOTHING
     if (
         resolvable
@@ -36,7 +36,7 @@ def pay(node: Node, resolvable: bool) -> None:
         if exact >= amount and _resolve(node, first, last, NOTHING, NOTHING) <= _MOST_EXCESS:
             lasting = amount
         _resolve(node, first, last, lasting, amount)
-    state.paid = plus(state.paid, lasting)
+    state.paid = saturating_add(state.paid, lasting)
     for position in range(first, last):
         spend(node, node.subsets[position], amount)
         clause = node.clauses[node.subsets[position]]

@@ -17,12 +17,12 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64
 
-from classical.branching.node import INFINITE, NOTHING, plus, records
+from classical.branching.node import INFINITE, NOTHING, records
 from classical.branching.plans import ALONE, BRANCH, Plan, Rule, neighbourhood, planned, separator
 from classical.branching.vectors import Progress
 from classical.search import Search, Steps
 from formula.clauses import INFEASIBLE, Clauses, Formula, starts_of
-from formula.compiled import Assignment, Costs, Integers, Reals, lean_kernel
+from formula.compiled import Assignment, Costs, Integers, Reals, lean_kernel, saturating_add
 from formula.substitution import FALSE, substitute
 
 _STEP = 2_000_000
@@ -223,7 +223,7 @@ def _propagate(machine: _Machine, line: int, slot: int) -> int:
         clause, falsified = machine.order[index], True
         for position in range(starts[clause], starts[clause + 1]):
             falsified &= machine.values[literals[position] >> 1] == literals[position] & 1
-        cost = plus(cost, np.uint64(weights[clause] * falsified))
+        cost = saturating_add(cost, np.uint64(weights[clause] * falsified))
         work += starts[clause + 1] - starts[clause]
     machine.costs[slot] = cost
     for lane in range(len(machine.moduli)):
@@ -253,7 +253,7 @@ def _fold(machine: _Machine, line: int, running: int) -> int:
 
 @lean_kernel
 def _join(machine: _Machine, slot: int, other: int) -> None:
-    machine.costs[slot] = plus(machine.costs[slot], machine.costs[other])
+    machine.costs[slot] = saturating_add(machine.costs[slot], machine.costs[other])
     for lane in range(len(machine.moduli)):
         ways, modulus = machine.ways[slot, lane] * machine.ways[other, lane], machine.moduli[lane]
         machine.ways[slot, lane] = int64(ways) % int64(modulus) if modulus < np.inf else ways

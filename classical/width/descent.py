@@ -17,11 +17,10 @@ from numba import uint64
 
 from classical.width.clusters import Clusters
 from classical.width.shifting import Relaxation
-from classical.width.tables import saturating_add
 from decompose.decomposition import Decomposition
 from decompose.graph import Graph
 from formula.clauses import INFEASIBLE, starts_of
-from formula.compiled import Assignment, Costs, Indices, Integers, lean_kernel, scramble
+from formula.compiled import Assignment, Costs, Indices, Integers, lean_kernel, saturating_add, scramble
 
 _STEP_WORK = 10_000_000
 _LONGEST_KEY = 62

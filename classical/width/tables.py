@@ -7,14 +7,13 @@ first splits a table into halves. Entries are unsigned and saturate: all ones me
 Indices are unsigned too, which spares numba's test for negative ones and lets the loops vectorise.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import uint64
-from numba.extending import intrinsic
 
 from formula.clauses import Clauses, Formula, starts_of
-from formula.compiled import Indices, Integers, lean_kernel
+from formula.compiled import Indices, Integers, lean_kernel, saturating_add
 
 BLOCK = 256
 """Entries whose places in a smaller table are worked out once and reused."""
@@ -34,18 +33,6 @@ class Buckets(NamedTuple):
         return cls(
             starts_of(np.bincount(owners, minlength=formula.num_variables)), np.argsort(owners, kind="stable")
         )
-
-
-@intrinsic
-def saturating_add(_: Any, kind: Any, other: Any) -> Any:
-    """The sum in the unsigned type of the first argument. The second must fit in that type."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        total = builder.uadd_with_overflow(arguments[0], context.cast(builder, arguments[1], other, kind))
-        value = builder.extract_value(total, 0)
-        return builder.select(builder.extract_value(total, 1), value.type(-1), value)
-
-    return kind(kind, other), generate
 
 
 @lean_kernel

@@ -66,7 +66,7 @@ def test_otherwise_the_sampler_gets_leaves(workers):
     assert_sound(HARD_TO_PROVE, result)
     assert result.sampler.calls == len(sampler.sizes) > 5
     assert result.sampler.largest_qubo == max(sampler.sizes) <= 40
-    assert result.tree.leaves > 1
+    assert 0 < result.tree.largest_leaf <= 40
 
 
 def test_auto_beats_pure_on_a_large_local_problem():
