@@ -27,7 +27,7 @@ def exercises() -> dict[str, Callable[[], object]]:
     # Tables and lanes come in the narrowest integers that hold the weights, and each is compiled apart.
     weighted = [random_ksat(14, 60, max_weight=weight) for weight in (1, 300, 2**36, 2**58)]
     return {
-        "formats": lambda: [read(b"2 1\n1 2 1\n"), write_wcnf(small, io.BytesIO())],
+        "formats": lambda: write_wcnf(read(b"2 1\n1 2 1\n").formula, io.BytesIO()),
         "reductions": lambda: briefly(b"h 1 0\nh -1 2 0\n2 -2 3 0\n"),
         "pure": lambda: briefly(torus(20, 20), strategy="pure"),
         "auto": lambda: briefly(random_ksat(900, 6000, hard=900), qubits=20),
