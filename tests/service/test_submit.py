@@ -7,13 +7,15 @@ import subprocess
 
 import pytest
 
-from tests.service.problems import ENDLESS, TINY
+from tests.service.problems import ENDLESS, TINY, clique_cut
+from tests.service.samplers import RAISES
 from tests.service.servers import PATIENCE, SEPSAT, Server, environment, free_port, wait_for
 
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("submit"), "--max-queue", 1) as server:
+    flags = ["--max-queue", 1, "--sampler", "tests.service.samplers:Saboteur"]
+    with Server(tmp_path_factory.mktemp("submit"), *flags) as server:
         yield server
 
 
@@ -71,7 +73,7 @@ def test_a_batch_outlasts_a_full_queue_a_restart_and_an_interruption(server, tmp
     batch = [f"part{index}" for index in range(3)]
     for name in batch:
         (tmp_path / name).write_bytes(TINY)
-    blocker = server.submit(ENDLESS, strategy="pure", time_limit=600)
+    blocker = server.submit(ENDLESS, sampler="neal", strategy="pure", time_limit=600)
     server.answered(blocker)
     first = start(server.url, tmp_path, *batch)
     wait_for(lambda: 'status="429"' in server.http.get("/metrics").text and "part0" in names(server))
@@ -93,11 +95,12 @@ def test_a_batch_outlasts_a_full_queue_a_restart_and_an_interruption(server, tmp
 
 
 def test_a_failed_job_is_tried_again_once_for_each_run(server, tmp_path):
-    (tmp_path / "unfit").write_bytes(b"1 1 2 3 0\n1 -1 -2 -3 0\n")
+    (tmp_path / "unfit").write_bytes(clique_cut(RAISES))
     for runs in (1, 2):
-        status, output, errors = submit(server.url, tmp_path, "unfit", "--method", "local-2sat")
-        assert "internal error" not in errors
-        assert (status, output.split()[-2:], names(server).count("unfit")) == (1, ["unfit", "failed"], runs)
+        status, output, errors = submit(server.url, tmp_path, "unfit", "--strategy", "pure")
+        assert "the fridge is warm" in errors
+        assert (status, names(server).count("unfit")) == (1, runs)
+        assert output.splitlines()[1].split()[:2] == ["unfit", "failed"]
 
 
 def test_a_server_that_stays_away_is_reported(tmp_path):
