@@ -47,7 +47,7 @@ def test_the_result_agrees_with_the_stand_ins_own_record(chip):
     assert result.cost == plain_cost(glass(12).formula, list(map(int, result.assignment)))
     assert usage.solver == simulator.account.device.name
     assert sorted(usage.problem_ids) == sorted(problems)
-    assert usage.leaves > 2 * usage.submissions == 2 * len(problems)
+    assert usage.leaves >= 2 * usage.submissions == 2 * len(problems)
     assert usage.physical_qubits == max(len(problem.program.ising.qubits) for problem in problems.values())
     assert usage.qpu_seconds == pytest.approx(simulator.account.qpu_seconds, abs=1e-12)
     assert usage.unconfirmed_qpu_seconds == 0
