@@ -3,7 +3,8 @@
 A pass takes the soft clauses from the heaviest down. One that holds becomes a fact; one that does not
 is given to a SAT solver for a while, with decisions that satisfy soft clauses where they can and
 otherwise follow the last model. This is Nadel's bit-vector search with his optimistic and
-conservative phases (2018, 2019). Later passes first protect a part of what the best answer satisfies.
+conservative phases (2018, 2019). Later passes first protect a part of what the best answer satisfies,
+and try each clause for longer.
 """
 
 import itertools
@@ -16,7 +17,6 @@ from formula.clauses import HARD, Clauses, Formula, starts_of
 from formula.compiled import Indices, Integers
 
 _WORK_PER_STEP = 200_000
-_FIRST_STEPS_PER_GOAL = 4
 # Weights within this factor of one another may come in either order.
 _JITTER = 1.5
 
@@ -39,7 +39,7 @@ def guided_search(search: Search) -> Steps:
             pending = pending[failing[0] :]
             solver.phases[:] = model
             solver.phases[goals >> 1] = 1 - (goals & 1)
-            for _ in range(_FIRST_STEPS_PER_GOAL + number):
+            for _ in range(1 + number):
                 outcome = cdcl.solve(solver, int(pending[0]), _WORK_PER_STEP)
                 if outcome == cdcl.SATISFIED:
                     model = solver.holds[::2].copy()

@@ -1,5 +1,6 @@
 """Which techniques a solve runs, on which formula, and in which threads."""
 
+import importlib
 import time
 from contextlib import closing
 from dataclasses import dataclass
@@ -95,6 +96,8 @@ class Run:
             if not exact and self.request.sampler != "none" and not search.over:
                 sampling = partial(self._sample, population=population)
                 if self.sampler_is_built_in or search.repeatable:
+                    # Ocean is slow to import. Charged to the sampler, that would use up its whole share.
+                    importlib.import_module("qpu.local")
                     schedule.add([Entry(sampling, _SAMPLER_SHARE, needs_answer=True)])
                 else:
                     self.crew.start(partial(_beside, search.fork(), sampling))
