@@ -57,4 +57,6 @@ def _run_peer(name: str, path: Path, seconds: float, seed: int) -> Trace:
             at, cost, trace.proven = json.loads(line)
             trace.points.append((at, cost))
         timer.cancel()
+    if process.returncode > 0:
+        raise RuntimeError(f"{name} failed on {path}")
     return trace

@@ -67,7 +67,8 @@ def _iterate(workflow: Any, qubo: Any, seconds: float, report: Reporter) -> None
     state = hybrid.State.from_sample(hybrid.random_sample(qubo), qubo)
     report.start()
     while report.seconds < seconds:
-        state = workflow.run(state).result()
+        # The last subproblem's samples must not be carried over to the next.
+        state = hybrid.State(problem=qubo, samples=workflow.run(state).result().samples)
         report(state.samples.first.sample.__getitem__)
 
 
