@@ -78,6 +78,11 @@ def open_qpu(request: SamplerRequest, usage: Usage, deadline: Deadline) -> Itera
         yield solver
 
 
+def import_samplers() -> None:
+    """Ocean takes over half a second to import. This lets a caller choose when."""
+    importlib.import_module("qpu.local")
+
+
 def build_sampler(name: str) -> Any:
     module, _, attribute = _BUILT_IN.get(name, name).partition(":")
     try:

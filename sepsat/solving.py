@@ -12,7 +12,7 @@ from formula.deadline import Deadline
 from formula.errors import SamplerError, UsageError
 from formula.formats.solutions import read_solution
 from formula.problem import Problem
-from qpu.samplers import SamplerRequest, build_sampler
+from qpu.samplers import SamplerRequest, build_sampler, import_samplers
 from qpu.usage import Usage
 from sepsat.crew import Crew
 from sepsat.inputs import read
@@ -62,6 +62,8 @@ def solve(
     if scheduler is not None and (options.strategy != "auto" or options.method):
         raise UsageError("a scheduler helps only the auto strategy")
     request, usage = _sampler_request(sampler, options, on_spend)
+    if options.strategy == "pure":
+        import_samplers()
     deadline = Deadline(options.seconds)
     problem = read(source, format=options.format, maximize=options.maximize)
 

@@ -1,6 +1,5 @@
 """Which techniques a solve runs, on which formula, and in which threads."""
 
-import importlib
 import time
 from contextlib import closing
 from dataclasses import dataclass
@@ -20,7 +19,7 @@ from decompose.leaves import SamplerSpent
 from formula.clauses import Formula
 from formula.deadline import Deadline
 from formula.substitution import normalise
-from qpu.samplers import SamplerRequest, open_leaf_solver
+from qpu.samplers import SamplerRequest, import_samplers, open_leaf_solver
 from qpu.usage import Usage
 from sepsat.crew import Crew
 from sepsat.ledger import Ledger
@@ -96,8 +95,8 @@ class Run:
             if not exact and self.request.sampler != "none" and not search.over:
                 sampling = partial(self._sample, population=population)
                 if self.sampler_is_built_in or search.repeatable:
-                    # Ocean is slow to import. Charged to the sampler, that would use up its whole share.
-                    importlib.import_module("qpu.local")
+                    # Charged to the sampler, this would use up its whole share.
+                    import_samplers()
                     schedule.add([Entry(sampling, _SAMPLER_SHARE, needs_answer=True)])
                 else:
                     self.crew.start(partial(_beside, search.fork(), sampling))
