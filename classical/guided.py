@@ -39,7 +39,7 @@ def guided_search(search: Search) -> Steps:
             pending = pending[failing[0] :]
             solver.phases[:] = model
             solver.phases[goals >> 1] = 1 - (goals & 1)
-            for _ in range(1 + number):
+            for _ in range(2 + number):
                 outcome = cdcl.solve(solver, int(pending[0]), _WORK_PER_STEP)
                 if outcome == cdcl.SATISFIED:
                     model = solver.holds[::2].copy()

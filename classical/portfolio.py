@@ -31,6 +31,8 @@ from formula.deadline import Deadline, Expired
 _MOST_BRANCHING_VARIABLES = 1000
 _BRANCHING_PESSIMISM, _BRANCHING_DOUBT = 30, 3
 _BRANCHING_TRIAL_SECONDS, _NARROW_TRIAL_SECONDS = 0.4, 3.0
+_QUICKLY_DECOMPOSED_LITERALS = 100_000
+_SHORT_CLAUSE = 4
 
 
 def starter() -> Entry:
@@ -57,10 +59,13 @@ def quick_provers(zeal: float) -> list[Entry]:
             return zeal * (0.6 + 2 / (1 + 2 * account.seconds))
         return zeal * (0.6 + 20 * min(1, 8 * account.closing) * account.closed)
 
+    def narrow_share(account: Account) -> float:
+        # On a large formula, just finding out that it is too wide takes a good part of a second.
+        small = len(account.search.formula.clauses.literals) <= _QUICKLY_DECOMPOSED_LITERALS
+        return zeal * (8 if small and account.seconds < _NARROW_TRIAL_SECONDS else 1.5)
+
     return [
-        Entry(
-            prove_if_narrow, base=lambda account: zeal * (8 if account.seconds < _NARROW_TRIAL_SECONDS else 2)
-        ),
+        Entry(prove_if_narrow, narrow_share),
         Entry(cores, cores_share, needs_answer=True),
     ]
 
@@ -74,19 +79,26 @@ def slow_provers(formula: Formula, zeal: float) -> list[Entry]:
             return zeal * (30 if account.seconds < _BRANCHING_DOUBT * reach else 8)
         return zeal * (2 if account.seconds < _BRANCHING_TRIAL_SECONDS else 0.2)
 
-    entries = [Entry(lower_bound, base=1.5, needs_answer=True)]
+    # Long clauses have to be split into chains, which makes the bound both slow and weak.
+    chained = len(formula.clauses.literals) > _SHORT_CLAUSE * formula.num_clauses
+    entries = [Entry(lower_bound, base=0.3 if chained else 1.5, needs_answer=True)]
     if formula.num_variables <= _MOST_BRANCHING_VARIABLES:
         entries.append(Entry(partial(branch, progress=progress), branching_share, needs_answer=True))
     return entries
 
 
 def improvers(population: Population) -> list[Entry]:
-    fresh = Replicas(population, reheated=False)
+    fresh, reheated = Replicas(population, reheated=False), Replicas(population, reheated=True)
     return [
-        # Annealing has nothing to show until its first turn ends, so it is hurried there.
+        # Annealing has nothing to show until a turn ends, so it is hurried there: first fresh, then reheated.
         Entry(fresh, base=lambda _: 5 if fresh.turns else 25),
+        Entry(
+            reheated,
+            lambda _: 3 if reheated.turns > 1 else 25,
+            needs_answer=True,
+            ready=lambda: fresh.turns > 0,
+        ),
         Entry(partial(local_search, population=population), base=2),
-        Entry(Replicas(population, reheated=True), base=2, needs_answer=True),
         Entry(guided_search, base=3, needs_answer=True),
         Entry(narrow_windows, base=0.5, needs_answer=True),
     ]

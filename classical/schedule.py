@@ -54,6 +54,7 @@ class Entry(NamedTuple):
     base: float | Callable[[Account], float]
     """Its share of the time while it improves nothing."""
     needs_answer: bool = False
+    ready: Callable[[], bool] = lambda: True
 
 
 @dataclass(eq=False)
@@ -109,7 +110,7 @@ class Schedule:
 
     def _ready(self) -> list[_Arm]:
         answered = self._search.incumbent.best is not None
-        return [arm for arm in self._arms if answered or not arm.entry.needs_answer]
+        return [arm for arm in self._arms if (answered or not arm.entry.needs_answer) and arm.entry.ready()]
 
     def _step(self, arm: _Arm) -> None:
         account, view = arm.account, arm.account.search.incumbent
