@@ -116,7 +116,8 @@ def _scan(text: Text, start: int, weighted: bool, limits: Limits, most_clauses: 
 
 def _harden(weights: Decimals, top: Fraction) -> None:
     hard = weights.at_least(top)
-    for part, value in zip(weights, (HARD, 0, False), strict=True):
+    parts: tuple[np.ndarray, ...] = weights
+    for part, value in zip(parts, (HARD, 0, False), strict=True):
         np.putmask(part, hard, value)
 
 
