@@ -40,6 +40,13 @@ def normalise(formula: Formula) -> Formula:
     return substitute(formula, 2 * np.arange(formula.num_variables, dtype=np.int32), formula.num_variables)
 
 
+def normalise_struck(formula: Formula) -> Formula:
+    """The normal form of clauses in which literals were struck out, by writing `FALSE` over them."""
+    # `FALSE` is the negation of variable -1, whose image is the last.
+    image = np.append(2 * np.arange(formula.num_variables, dtype=np.int32), np.int32(TRUE))
+    return substitute(formula, image, formula.num_variables)
+
+
 def condition(formula: Formula, variables: Indices, assignment: Assignment) -> Formula:
     """The clauses that mention `variables`, with every other variable fixed by `assignment`.
 

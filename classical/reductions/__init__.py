@@ -1,8 +1,8 @@
 """Making a formula smaller without changing its optimum.
 
 The rules are those of Raible and Fernau ("A new upper bound for Max-2-SAT"), with weights, and what
-hard clauses imply. RR-1 is part of the normal form, and RR-2 keeps the cost of every assignment. Each
-other rule replaces variables by constants or literals, so one image undoes them all.
+hard clauses imply. RR-1 is part of the normal form, and RR-2 and subsumption keep the cost of every
+assignment. Each other rule replaces variables by constants or literals, so one image undoes them all.
 """
 
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ import numpy as np
 from classical.reductions.dominance import autark, dominated
 from classical.reductions.implications import equivalent, forced
 from classical.reductions.merging import merged
+from classical.reductions.subsumption import subsumed
 from formula.clauses import INFEASIBLE, Formula
 from formula.compiled import Assignment, Indices
 from formula.deadline import Deadline
@@ -63,7 +64,7 @@ class Reduction:
                 reduction = reduction.replacing(rule(reduction.formula))
                 if reduction.formula.offset == INFEASIBLE:
                     return reduction.replacing(np.full(reduction.formula.num_variables, TRUE, np.int32))
-            reduction = Reduction(merged(reduction.formula), reduction.image, reduction.kept)
+            reduction = Reduction(merged(subsumed(reduction.formula)), reduction.image, reduction.kept)
             work += before.num_clauses
             gain = _size(before) - _size(reduction.formula)
             if gain <= (_WORTHWHILE_SHARE * _size(before) if work > _FREE_WORK else 0):

@@ -9,7 +9,7 @@ from numba import int64
 
 from formula.clauses import HARD, Clauses, Formula, Occurrences
 from formula.compiled import Costs, Indices, lean_kernel, scramble
-from formula.substitution import FALSE, TRUE, substitute
+from formula.substitution import FALSE, normalise_struck
 
 
 def merged(formula: Formula) -> Formula:
@@ -21,9 +21,7 @@ def merged(formula: Formula) -> Formula:
     marks = np.full(2 * formula.num_variables + 1, -1, np.int32)
     if not _merge(clauses, formula.occurrences, np.zeros(len(weights), np.uint64), table, marks):
         return formula
-    # A struck literal is `FALSE`: the negation of variable -1, whose image is the last.
-    image = np.append(2 * np.arange(formula.num_variables, dtype=np.int32), np.int32(TRUE))
-    return substitute(Formula(formula.num_variables, clauses, formula.offset), image, formula.num_variables)
+    return normalise_struck(Formula(formula.num_variables, clauses, formula.offset))
 
 
 @lean_kernel

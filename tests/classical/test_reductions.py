@@ -9,6 +9,7 @@ from classical.reductions import reduce
 from classical.reductions.dominance import autark, dominated
 from classical.reductions.implications import equivalent, forced
 from classical.reductions.merging import merged
+from classical.reductions.subsumption import subsumed
 from formula.clauses import HARD, INFEASIBLE, Formula
 from formula.deadline import Deadline
 from formula.substitution import FALSE, TRUE, normalise
@@ -96,3 +97,27 @@ def test_a_long_weighted_cycle_vanishes():
     weights = np.random.default_rng(0).integers(5, 100, 2001).tolist()
     small = reduce(cut([(v + 1, (v + 1) % 2001 + 1, w) for v, w in enumerate(weights)]), Deadline()).formula
     assert (small.num_variables, small.offset) == (0, min(weights))
+
+
+@pytest.mark.parametrize(
+    ("weight", "clause", "left"),
+    [
+        (HARD, [1, 2, 3], []),
+        (5, [3, 2, 1], []),
+        (5, [-1, 2, 3], [(5, [2, 3])]),
+        (5, [-1, -2], [(5, [-1, -2])]),
+    ],
+)
+def test_a_hard_clause_subsumes_or_shortens_another(weight, clause, left):
+    assert list(subsumed(Formula.of([(HARD, [1, 2]), (weight, clause)]))) == [(HARD, [1, 2]), *left]
+
+
+def test_a_soft_clause_subsumes_nothing():
+    formula = Formula.of([(9, [1, 2]), (HARD, [1, 2, 3]), (1, [1, 2, 4])])
+    assert subsumed(formula) is formula
+
+
+@settings(max_examples=200)
+@given(SHORT_OR_LONG)
+def test_subsumption_keeps_the_cost_of_every_assignment(raw):
+    assert all_costs(subsumed(normalise(raw))) == all_costs(raw)
