@@ -20,7 +20,7 @@ from dwave.samplers import TreeDecompositionSolver
 from matplotlib.figure import Figure
 
 from benchmarks.papers.markdown import markdown_table
-from classical.search import DEFAULT_MEMORY, Incumbent, Search
+from classical.search import Incumbent, Search
 from classical.width.methods import dc, dp
 from decompose.graph import constraint_graph
 from decompose.narrowing import narrow_decomposition
@@ -30,6 +30,7 @@ from formula.deadline import Deadline
 from formula.gadgets import to_quadratic
 from formula.generators.spatial import torus
 from formula.substitution import normalise
+from sepsat.options import DEFAULT_MEMORY
 
 _ROWS, _COLUMNS = range(3, 13), 32
 _SECONDS = 10

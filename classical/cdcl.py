@@ -22,7 +22,7 @@ _LONGEST_KEPT = 12
 _RESTART_CONFLICTS = 60
 _DECAY = 0.92
 # Slots of `Solver.counts`.
-WORK, _CONFLICTS, _HEIGHT, _LEVEL, _PROPAGATED, _ARENA_END, _ORIGINAL_END, _HEAP_SIZE = range(8)
+_WORK, _CONFLICTS, _HEIGHT, _LEVEL, _PROPAGATED, _ARENA_END, _ORIGINAL_END, _HEAP_SIZE = range(8)
 
 
 class Solver(NamedTuple):
@@ -82,11 +82,18 @@ class Solver(NamedTuple):
 
 
 @lean_kernel
-def reset(solver: Solver) -> None:
-    """Withdraw every fact, and all that was learned from them."""
+def reset(solver: Solver, first: Indices) -> None:
+    """Withdraw every fact, and all that was learned from them. These variables are decided first."""
     solver.counts[_LEVEL], solver.level_starts[0] = 1, 0
     _backtrack(solver, as_int(0))
     _forget(solver, as_int(0))
+    # Earlier activities shrink to about 1 at most, and a few conflicts outweigh the new ones.
+    _scale_activities(solver, (1 - _DECAY) / solver.activities[-1])
+    solver.activities[-1] = 1 / 4
+    for rank, variable in enumerate(first):
+        solver.activities[variable] = 2 - rank / len(first)
+    for place in range(len(solver.heap)):
+        _sift_up(solver, solver.heap[place], place)
     add_facts(solver, solver.units)
 
 
@@ -103,7 +110,7 @@ def add_facts(solver: Solver, literals: Indices) -> None:
 def solve(solver: Solver, goal: int, work: int) -> int:
     """Look for a model in which `goal` holds. If there is one, it stays in `holds`."""
     counts = solver.counts
-    end, restart_at = counts[WORK] + work, counts[_CONFLICTS] + _RESTART_CONFLICTS
+    end, restart_at = counts[_WORK] + work, counts[_CONFLICTS] + _RESTART_CONFLICTS
     _backtrack(solver, as_int(0))
     while True:
         conflict = _propagate(solver)
@@ -115,7 +122,7 @@ def solve(solver: Solver, goal: int, work: int) -> int:
                 _forget(solver, as_int(_LONGEST_KEPT))
         elif solver.holds[goal ^ 1]:
             return REFUTED
-        elif counts[WORK] > end:
+        elif counts[_WORK] > end:
             return UNDECIDED
         elif counts[_CONFLICTS] >= restart_at:
             restart_at = counts[_CONFLICTS] + _RESTART_CONFLICTS
@@ -186,7 +193,7 @@ def _propagate(solver: Solver) -> int:
     while counts[_PROPAGATED] < counts[_HEIGHT]:
         literal = solver.trail[counts[_PROPAGATED]]
         counts[_PROPAGATED] += 1
-        counts[WORK] += 1
+        counts[_WORK] += 1
         for position in range(solver.implication_starts[literal], solver.implication_starts[literal + 1]):
             implied = as_int(solver.implications[position])
             if holds[implied ^ 1]:
@@ -282,8 +289,13 @@ def _learn(solver: Solver, conflict: int) -> None:
     _assign(solver, pivot ^ 1, place)
     counts[_CONFLICTS] += 1
     if solver.activities[-1] > 1e100:
-        for index in range(len(solver.activities)):
-            solver.activities[index] *= 1e-100
+        _scale_activities(solver, 1e-100)
+
+
+@lean_kernel
+def _scale_activities(solver: Solver, factor: float) -> None:
+    for index in range(len(solver.activities)):
+        solver.activities[index] *= factor
 
 
 @inline_kernel

@@ -4,7 +4,7 @@ A pass takes the soft clauses from the heaviest down. One that holds becomes a f
 is given to a SAT solver for a while, with decisions that satisfy soft clauses where they can and
 otherwise follow the last model. This is Nadel's bit-vector search with his optimistic and
 conservative phases (2018, 2019). Later passes first protect a part of what the best answer satisfies,
-and try each clause for longer.
+and try each clause for longer. The solver sees the formula after variable elimination.
 """
 
 import itertools
@@ -12,6 +12,7 @@ import itertools
 import numpy as np
 
 from classical import cdcl
+from classical.reductions.elimination import eliminate
 from classical.search import Search, Steps
 from formula.clauses import HARD, Clauses, Formula, starts_of
 from formula.compiled import Indices, Integers
@@ -22,18 +23,19 @@ _JITTER = 1.5
 
 
 def guided_search(search: Search) -> Steps:
-    formula, rng = search.formula, search.rng
-    if not formula.hard.any():
+    if not search.formula.hard.any():
         return
+    smaller = yield from eliminate(search.formula)
+    formula, rng = smaller.formula, search.rng
     long_soft = formula.only(~formula.hard & (formula.lengths > 1))
     hard, goals, weights = _with_literal_goals(formula, long_soft)
     solver = cdcl.Solver.of(hard)
     for number in itertools.count():
-        best = search.incumbent.assignment()
+        best = search.incumbent.assignment()[smaller.kept]
         model = np.concatenate([best, ~long_soft.falsified(best)])
         protected = (model[goals >> 1] != goals & 1) & (rng.random(len(goals)) < rng.random() * bool(number))
         pending = goals[np.lexsort([-weights * rng.uniform(1, _JITTER, len(goals)), ~protected])]
-        cdcl.reset(solver)
+        cdcl.reset(solver, pending >> 1)
         while len(failing := np.flatnonzero(model[pending >> 1] == pending & 1)):
             cdcl.add_facts(solver, pending[: failing[0]])
             pending = pending[failing[0] :]
@@ -43,7 +45,7 @@ def guided_search(search: Search) -> Steps:
                 outcome = cdcl.solve(solver, int(pending[0]), _WORK_PER_STEP)
                 if outcome == cdcl.SATISFIED:
                     model = solver.holds[::2].copy()
-                    search.incumbent.merge(model[: formula.num_variables], "sat")
+                    search.incumbent.merge(smaller.lift(model[: formula.num_variables]), "sat")
                 yield
                 if outcome != cdcl.UNDECIDED:
                     break

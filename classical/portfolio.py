@@ -1,9 +1,10 @@
 """The techniques that `auto` and `exact` draw on, and their base shares of the time.
 
-`zeal` multiplies the provers' shares: it is what sets `exact` apart.
+Shares are relative. A technique that is paying earns up to 30 more, and `zeal` multiplies the provers'
+shares: it is what sets `exact` apart.
 """
 
-from contextlib import closing, suppress
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -17,7 +18,7 @@ from classical.population import Population
 from classical.ps_width import prove_if_ordered
 from classical.replicas import Replicas
 from classical.sat import first_feasible
-from classical.schedule import Account, Entry, Schedule
+from classical.schedule import Account, Entry, at_once, follow, has_answer
 from classical.search import Incumbent, Search, Steps
 from classical.weighting import local_search
 from classical.width.bounds import lower_bound
@@ -33,6 +34,7 @@ _BRANCHING_PESSIMISM, _BRANCHING_DOUBT = 30, 3
 _BRANCHING_TRIAL_SECONDS, _NARROW_TRIAL_SECONDS = 0.4, 3.0
 _QUICKLY_DECOMPOSED_LITERALS = 100_000
 _SHORT_CLAUSE = 4
+_ENCODING_SHARE = 2 / 3
 
 
 def starter() -> Entry:
@@ -42,32 +44,30 @@ def starter() -> Entry:
         if search.incumbent.best is None and not search.over:
             yield from first_feasible(search, greedy_assignment(search.formula, search.rng))
 
-    return Entry(start, base=10)
+    return Entry(start, base=10, ready=at_once)
 
 
 def ordered_prover() -> Entry:
     """It withdraws at once unless the clauses are long and nearly intervals, where nothing else compares."""
-    return Entry(prove_if_ordered, base=30)
+    return Entry(prove_if_ordered, base=30, ready=at_once)
 
 
-def quick_provers(zeal: float) -> list[Entry]:
+def quick_provers(formula: Formula, zeal: float) -> list[Entry]:
     """Those that settle an easy formula at once. The first withdraws where the width is hopeless."""
+    least, opening = (3, 20) if _is_encoded(formula) else (0.6, 2)
 
     def cores_share(account: Account) -> float:
         # A bound that has not moved yet says nothing: the first call may find a model of every clause.
         if len(account.bounds) == 1:
-            return zeal * (0.6 + 2 / (1 + 2 * account.seconds))
-        return zeal * (0.6 + 20 * min(1, 8 * account.closing) * account.closed)
+            return zeal * (least + opening / (1 + 2 * account.seconds))
+        return zeal * (least + 20 * min(1, 8 * account.closing) * account.closed)
 
     def narrow_share(account: Account) -> float:
         # On a large formula, just finding out that it is too wide takes a good part of a second.
-        small = len(account.search.formula.clauses.literals) <= _QUICKLY_DECOMPOSED_LITERALS
+        small = len(formula.clauses.literals) <= _QUICKLY_DECOMPOSED_LITERALS
         return zeal * (8 if small and account.seconds < _NARROW_TRIAL_SECONDS else 1.5)
 
-    return [
-        Entry(prove_if_narrow, narrow_share),
-        Entry(cores, cores_share, needs_answer=True),
-    ]
+    return [Entry(prove_if_narrow, narrow_share, ready=at_once), Entry(cores, cores_share)]
 
 
 def slow_provers(formula: Formula, zeal: float) -> list[Entry]:
@@ -81,26 +81,26 @@ def slow_provers(formula: Formula, zeal: float) -> list[Entry]:
 
     # Long clauses have to be split into chains, which makes the bound both slow and weak.
     chained = len(formula.clauses.literals) > _SHORT_CLAUSE * formula.num_clauses
-    entries = [Entry(lower_bound, base=0.3 if chained else 1.5, needs_answer=True)]
+    entries = [Entry(lower_bound, base=0.3 if chained or _is_encoded(formula) else 1.5)]
     if formula.num_variables <= _MOST_BRANCHING_VARIABLES:
-        entries.append(Entry(partial(branch, progress=progress), branching_share, needs_answer=True))
+        entries.append(Entry(partial(branch, progress=progress), branching_share))
     return entries
 
 
-def improvers(population: Population) -> list[Entry]:
+def improvers(formula: Formula, population: Population) -> list[Entry]:
     fresh, reheated = Replicas(population, reheated=False), Replicas(population, reheated=True)
+    annealing, sat = (0.05, 15) if _is_encoded(formula) else (1, 3)
     return [
         # Annealing has nothing to show until a turn ends, so it is hurried there: first fresh, then reheated.
-        Entry(fresh, base=lambda _: 5 if fresh.turns else 25),
+        Entry(fresh, lambda _: annealing * (5 if fresh.turns else 25), ready=at_once),
         Entry(
             reheated,
-            lambda _: 3 if reheated.turns > 1 else 25,
-            needs_answer=True,
-            ready=lambda: fresh.turns > 0,
+            lambda _: annealing * (3 if reheated.turns > 1 else 25),
+            ready=lambda search: fresh.turns > 0 and has_answer(search),
         ),
-        Entry(partial(local_search, population=population), base=2),
-        Entry(guided_search, base=3, needs_answer=True),
-        Entry(narrow_windows, base=0.5, needs_answer=True),
+        Entry(partial(local_search, population=population), base=2, ready=at_once),
+        Entry(guided_search, base=sat),
+        Entry(narrow_windows, base=0.5),
     ]
 
 
@@ -111,7 +111,16 @@ def improve(
     search = Search(Incumbent(formula), Deadline(seconds), np.random.default_rng(seed), memory)
     if first is not None:
         search.incumbent.offer(first, "start")
-    with closing(Schedule(search)) as schedule, suppress(Expired):
-        schedule.add([starter(), *improvers(Population(formula, search.rng))])
-        schedule.run()
+    with suppress(Expired):
+        follow(search, [starter(), *improvers(formula, Population(formula, search.rng))])
     return None if search.incumbent.best is None else search.incumbent.assignment()
+
+
+def _is_encoded(formula: Formula) -> bool:
+    """Most variables serve the hard clauses alone, as in counters and circuits.
+
+    They change only together, so SAT solvers pay there and flips seldom do. A SAT solver is also slow to
+    show it, and would lose the time to whatever makes small gains sooner.
+    """
+    priced = np.count_nonzero(np.bincount(formula.only(~formula.hard).clauses.literals >> 1))
+    return bool(formula.num_variables - priced > _ENCODING_SHARE * formula.num_variables)

@@ -7,9 +7,9 @@ A prover earns by how near it seems to be to a proof.
 """
 
 import math
-import sys
 from bisect import bisect_left
 from collections.abc import Callable, Iterable
+from contextlib import closing
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -49,12 +49,19 @@ class Account:
         return (self.bounds[-1][1] - first) / max(1, self.search.incumbent.cost - first)
 
 
+def has_answer(search: Search) -> bool:
+    return search.incumbent.best is not None
+
+
+def at_once(_: Search) -> bool:
+    return True
+
+
 class Entry(NamedTuple):
     technique: Technique
     base: float | Callable[[Account], float]
     """Its share of the time while it improves nothing."""
-    needs_answer: bool = False
-    ready: Callable[[], bool] = lambda: True
+    ready: Callable[[Search], bool] = has_answer
 
 
 @dataclass(eq=False)
@@ -79,15 +86,8 @@ class Schedule:
             account = Account(search, [(0.0, search.incumbent.proven)])
             self._arms.append(_Arm(entry, account, entry.technique(search), turn))
 
-    def run(self, seconds: float = math.inf, rounds: int | None = None) -> None:
-        """Follow the gains for some seconds, or until the search is over.
-
-        A repeatable search cannot follow the clock. It plays `rounds` instead, or one if `seconds` is
-        finite, and in each round every technique takes the same number of steps.
-        """
-        if self._search.repeatable:
-            self._play(rounds or (1 if seconds < math.inf else sys.maxsize))
-            return
+    def run(self, seconds: float = math.inf) -> None:
+        """Follow the gains for some seconds, or until the search is over."""
         end = self._seconds + seconds
         while self._seconds < end and not self._search.over and (ready := self._ready()):
             arm = min(ready, key=lambda arm: arm.turn)
@@ -99,18 +99,8 @@ class Schedule:
         for arm in self._arms:
             arm.steps.close()
 
-    def _play(self, rounds: int) -> None:
-        for _ in range(rounds * _STEPS_PER_ROUND):
-            if not (ready := self._ready()):
-                return
-            for arm in ready:
-                if self._search.over:
-                    return
-                self._step(arm)
-
     def _ready(self) -> list[_Arm]:
-        answered = self._search.incumbent.best is not None
-        return [arm for arm in self._arms if (answered or not arm.entry.needs_answer) and arm.entry.ready()]
+        return [arm for arm in self._arms if arm.entry.ready(self._search)]
 
     def _step(self, arm: _Arm) -> None:
         account, view = arm.account, arm.account.search.incumbent
@@ -136,3 +126,28 @@ class Schedule:
         earned = arm.account.rate / sum(other.account.rate for other in self._arms)
         freshness = self._last_gain / self._seconds
         return base + _EARNED_SHARE * earned * freshness * min(1.0, self._seconds / _TRIAL_SECONDS) ** 2
+
+
+class Rota(Schedule):
+    """For a run that has to repeat, and so cannot follow the clock: every technique takes equal steps."""
+
+    def __init__(self, search: Search, rounds: int) -> None:
+        super().__init__(search)
+        self._rounds = rounds
+
+    def run(self, seconds: float = math.inf) -> None:
+        """One round in place of any number of seconds, or else all the rounds."""
+        for _ in range(_STEPS_PER_ROUND * (self._rounds if seconds == math.inf else 1)):
+            if not (ready := self._ready()):
+                return
+            for arm in ready:
+                if self._search.over:
+                    return
+                self._step(arm)
+
+
+def follow(search: Search, entries: Iterable[Entry]) -> None:
+    """Share this thread among the entries until the search is over."""
+    with closing(Schedule(search)) as schedule:
+        schedule.add(entries)
+        schedule.run()

@@ -21,7 +21,6 @@ from formula.compiled import Assignment
 from formula.deadline import Deadline
 
 Steps = Generator[None, None, None]
-DEFAULT_MEMORY = 2**30
 
 
 class Solution(NamedTuple):
@@ -120,7 +119,7 @@ class Search:
     incumbent: Incumbent
     deadline: Deadline
     rng: np.random.Generator
-    memory: int = DEFAULT_MEMORY
+    memory: int
     """Bytes that tables and caches may take, beyond what is linear in the formula."""
     repeatable: bool = False
     """The run has to repeat exactly, so no plan may consult the clock."""

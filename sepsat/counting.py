@@ -11,7 +11,7 @@ import numpy as np
 
 from classical.reductions import reduce
 from classical.sat import first_feasible
-from classical.search import DEFAULT_MEMORY, Incumbent, Search
+from classical.search import Incumbent, Search
 from classical.width.bounds import in_order
 from classical.width.counting_search import count_by_components
 from classical.width.counting_tables import count_by_tables, table_bytes
@@ -81,8 +81,9 @@ def count(source: Any, *, optima: bool = False, method: str | None = None, **set
     if optima and problem.precision is not None:
         log.warning("sepsat: warning: weights were rounded, so these are the optima of the rounded problem")
     formula = reduce(normalise(problem.formula if optima else _constraints(problem)), deadline, True).formula
-    memory = DEFAULT_MEMORY if options.memory is None else int(options.memory)
-    search = Search(Incumbent(formula), deadline, np.random.default_rng(options.seed or 0), memory)
+    search = Search(
+        Incumbent(formula), deadline, np.random.default_rng(options.seed or 0), options.memory_cap
+    )
     try:
         cost, number = finish(_count(search, method, options.time_limit is None), deadline)
     except Expired:

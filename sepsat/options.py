@@ -19,6 +19,7 @@ from formula.errors import UsageError
 
 BUILT_IN_SAMPLERS = ("neal", "tabu", "exact", "qpu", "none")
 DEFAULT_TIME_LIMIT = 10.0
+DEFAULT_MEMORY = 2**30
 
 Strategy = Literal["auto", "pure", "exact"]
 Format = Literal["wcnf", "cnf", "maxcut", "qubo", "bqm"]
@@ -95,6 +96,11 @@ class Options(Checked):
         if self.time_limit is not None:
             return self.time_limit
         return math.inf if self.strategy == "exact" else DEFAULT_TIME_LIMIT
+
+    @property
+    def memory_cap(self) -> int:
+        """The bytes in force."""
+        return DEFAULT_MEMORY if self.memory is None else int(self.memory)
 
     @property
     def threads(self) -> int:

@@ -13,8 +13,8 @@ from classical.reductions import Reduction, reduce
 from classical.rounds import Rounds
 from classical.sampling import sample_leaves
 from classical.sat import first_feasible
-from classical.schedule import Entry, Schedule
-from classical.search import DEFAULT_MEMORY, Incumbent, Search, Steps, Technique
+from classical.schedule import Entry, Rota, Schedule, follow, has_answer
+from classical.search import Incumbent, Search, Steps, Technique
 from decompose.leaves import SamplerSpent
 from formula.clauses import Formula
 from formula.deadline import Deadline
@@ -74,18 +74,17 @@ class Run:
         )
         if self.ledger.best is not None:
             incumbent.offer(reduction.project(self.ledger.best), "reduction")
-        memory = DEFAULT_MEMORY if self.options.memory is None else int(self.options.memory)
-        repeatable = self.options.rounds is not None
-        return Search(incumbent, self.deadline, np.random.default_rng(self.seed), memory, repeatable)
+        rng, repeatable = np.random.default_rng(self.seed), self.options.rounds is not None
+        return Search(incumbent, self.deadline, rng, self.options.memory_cap, repeatable)
 
     def _portfolio(self, search: Search) -> None:
         """`auto` and `exact`. An easy formula is proven before anything else is even set up."""
         exact, rounds = self.options.strategy == "exact", self.options.rounds
         zeal = _EXACT_ZEAL if exact else 1
-        with closing(Schedule(search)) as schedule:
+        with closing(Schedule(search) if rounds is None else Rota(search, rounds)) as schedule:
             schedule.add([portfolio.ordered_prover()])
             schedule.run(_QUICK_PROOF_SECONDS)
-            schedule.add([portfolio.starter(), *portfolio.quick_provers(zeal)])
+            schedule.add([portfolio.starter(), *portfolio.quick_provers(search.formula, zeal)])
             schedule.run(_QUICK_PROOF_SECONDS)
             if search.over:
                 return
@@ -97,18 +96,18 @@ class Run:
                 if self.sampler_is_built_in or search.repeatable:
                     # Charged to the sampler, this would use up its whole share.
                     import_samplers()
-                    schedule.add([Entry(sampling, _SAMPLER_SHARE, needs_answer=True)])
+                    schedule.add([Entry(sampling, _SAMPLER_SHARE)])
                 else:
                     self.crew.start(partial(_beside, search.fork(), sampling))
-            schedule.run(rounds=rounds)
+            schedule.run()
 
     def _start_workers(self, search: Search, own: Schedule, population: Population, zeal: float) -> None:
         """Every worker improves. The first has the quick provers already, and the last takes the slow."""
-        shares = [portfolio.improvers(population) for _ in range(self.options.threads)]
+        shares = [portfolio.improvers(search.formula, population) for _ in range(self.options.threads)]
         shares[-1] += portfolio.slow_provers(search.formula, zeal)
         own.add(shares[0])
         for entries in shares[1:]:
-            self.crew.start(partial(_follow, search.fork(), entries))
+            self.crew.start(partial(follow, search.fork(), entries))
         if self.scheduler is not None:
             from sepsat.cluster import spread
 
@@ -127,15 +126,9 @@ class Run:
                 self.ledger.warn(str(spent))
 
 
-def _follow(search: Search, entries: list[Entry]) -> None:
-    with closing(Schedule(search)) as schedule:
-        schedule.add(entries)
-        schedule.run()
-
-
 def _beside(search: Search, technique: Technique) -> None:
     """Run a sampler that may wait or hang in a thread of its own. Waiting is free; computing is rationed."""
-    while search.incumbent.best is None and not search.over:
+    while not has_answer(search) and not search.over:
         search.deadline.sleep(0.02)
     with closing(technique(search)) as steps:
         used = time.thread_time()

@@ -51,7 +51,7 @@ class Limits(Checked):
             "max_qpu_seconds": (asked.max_qpu_seconds, "max_qpu_seconds"),
             "workers": (1, "max_threads"),
             # Tables must leave room for the formula and the interpreter.
-            "memory": (ByteSize(min(2**30, self.max_memory // 4)), "max_memory"),
+            "memory": (ByteSize(min(asked.memory_cap, self.max_memory // 4)), "max_memory"),
         }
         settled = {}
         for name, (default, setting) in defaults_and_ceilings.items():

@@ -5,10 +5,11 @@ from itertools import pairwise, product
 import numpy as np
 from hypothesis import strategies as st
 
-from classical.search import DEFAULT_MEMORY, Incumbent, Search
+from classical.search import Incumbent, Search
 from formula.clauses import HARD, INFEASIBLE, Formula
 from formula.deadline import Deadline
 from formula.substitution import normalise
+from sepsat.options import DEFAULT_MEMORY
 
 SMALL_WEIGHTS = st.integers(1, 9)
 AWKWARD_WEIGHTS = st.one_of(SMALL_WEIGHTS, st.sampled_from([0, 2**60, 2**60 + 1]))

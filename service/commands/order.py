@@ -21,13 +21,12 @@ def order(
     as_json: JsonFlag = False,
 ) -> None:
     """Find linear orders of the variables and clauses, and print their k and ps-width."""
-    from classical.search import DEFAULT_MEMORY
     from decompose.linear.candidates import candidates
     from decompose.linear.cuts import ps_width_of
     from formula.substitution import normalise
 
     formula = normalise(sepsat.read(file, format=options.format).formula)
-    budget = (DEFAULT_MEMORY if options.memory is None else options.memory) // 4
+    budget = options.memory_cap // 4
     found = [(each, ps_width_of(formula, each.order, budget)) for each in candidates(formula) if each]
     narrowest, ps_width = min(found, key=lambda pair: (pair[1] is None, pair[1], pair[0].k))
     k = min(each.k for each, _ in found)

@@ -23,7 +23,7 @@ def test_the_solver_agrees_with_glucose_as_facts_come_and_go(variables, clauses,
     with Glucose4([clause for _, clause in formula]) as reference:
         assert reference.solve()
         for _ in range(3):
-            cdcl.reset(solver)
+            cdcl.reset(solver, rng.permutation(variables)[:10].astype(np.int32))
             facts = np.empty(0, np.int32)
             for goal in rng.integers(0, 2 * variables, goals, np.int32):
                 wanted = np.append(facts, goal)

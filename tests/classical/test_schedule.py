@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from classical import schedule
-from classical.schedule import Entry, Schedule
+from classical.schedule import Entry, Rota, Schedule, at_once
 from formula.clauses import Formula
 from tests.oracles import search_of
 
@@ -40,14 +40,14 @@ def units(count):
 
 def test_time_follows_gain_but_nothing_starves(steps):
     plan = Schedule(units(5000))
-    plan.add(Entry(technique, base=1) for technique in techniques(steps))
+    plan.add(Entry(technique, base=1, ready=at_once) for technique in techniques(steps))
     plan.run(10)
     assert steps["paying"] > 5 * steps["idle"] > 200
 
 
 def test_a_technique_that_needs_an_answer_waits_for_one(steps):
     plan = Schedule(units(5))
-    plan.add([Entry(techniques(steps)[0], base=1, needs_answer=True)])
+    plan.add([Entry(techniques(steps)[0], base=1)])
     plan.run(1)
     assert not steps
 
@@ -55,6 +55,15 @@ def test_a_technique_that_needs_an_answer_waits_for_one(steps):
 def test_the_schedule_ends_at_a_proof(steps):
     search = units(5)
     plan = Schedule(search)
-    plan.add(Entry(technique, base=1) for technique in techniques(steps))
+    plan.add(Entry(technique, base=1, ready=at_once) for technique in techniques(steps))
     plan.run()
     assert (steps["paying"], search.incumbent.cost) == (5, 0)
+
+
+def test_a_rota_gives_equal_steps_whatever_pays(steps):
+    plan = Rota(units(5000), rounds=3)
+    plan.add(Entry(technique, base=1, ready=at_once) for technique in techniques(steps))
+    plan.run(1000)
+    in_one_round = steps["idle"]
+    plan.run()
+    assert steps["paying"] == steps["idle"] == 4 * in_one_round > 0
