@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from classical.lanes import LANES, add_where, at_most, broadcast, negation_at_most
 from formula.clauses import Clauses, Formula, Occurrences
-from formula.compiled import Assignment, Indices, Integers, RandomState, Reals, lean_kernel, random_state
+from formula.compiled import Assignment, Indices, Integers, RandomState, Reals, kernel, random_state
 from formula.gadgets import soften
 
 Words = NDArray[np.uint32]
@@ -133,7 +133,7 @@ def _unpack(words: Words) -> Assignment:
     return ((words >> np.arange(LANES, dtype=np.uint32)[:, np.newaxis]) & 1).astype(np.uint8)
 
 
-@lean_kernel
+@kernel
 def _collect(clauses: Clauses, occurrences: Occurrences, pair_with: Indices, terms: _Terms) -> int:
     pair = product = factor = widest = 0
     for variable in range(len(terms.biases)):
@@ -168,7 +168,7 @@ def _collect(clauses: Clauses, occurrences: Occurrences, pair_with: Indices, ter
     return widest
 
 
-@lean_kernel
+@kernel
 def _sweeps(
     terms: _Terms,
     words: Words,

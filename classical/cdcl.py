@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from formula.clauses import Formula, starts_of
-from formula.compiled import Assignment, Indices, Integers, Reals, as_int, inline_kernel, lean_kernel
+from formula.compiled import Assignment, Indices, Integers, Reals, as_int, inline_kernel, kernel
 
 SATISFIED, REFUTED, UNDECIDED = range(3)
 _NONE = -1
@@ -81,7 +81,7 @@ class Solver(NamedTuple):
         )
 
 
-@lean_kernel
+@kernel
 def reset(solver: Solver, first: Indices) -> None:
     """Withdraw every fact, and all that was learned from them. These variables are decided first."""
     solver.counts[_LEVEL], solver.level_starts[0] = 1, 0
@@ -97,7 +97,7 @@ def reset(solver: Solver, first: Indices) -> None:
     add_facts(solver, solver.units)
 
 
-@lean_kernel
+@kernel
 def add_facts(solver: Solver, literals: Indices) -> None:
     """Fix literals until the next reset. They must all hold in some model."""
     _backtrack(solver, as_int(0))
@@ -106,7 +106,7 @@ def add_facts(solver: Solver, literals: Indices) -> None:
             _assign(solver, as_int(literal), as_int(_NONE))
 
 
-@lean_kernel
+@kernel
 def solve(solver: Solver, goal: int, work: int) -> int:
     """Look for a model in which `goal` holds. If there is one, it stays in `holds`."""
     counts = solver.counts
@@ -143,7 +143,7 @@ def _assign(solver: Solver, literal: int, reason: int) -> None:
     solver.counts[_HEIGHT] += 1
 
 
-@lean_kernel
+@kernel
 def _backtrack(solver: Solver, level: int) -> None:
     counts = solver.counts
     if level < counts[_LEVEL]:
@@ -247,7 +247,7 @@ def _reason_of(solver: Solver, literal: int) -> int:
     return reason
 
 
-@lean_kernel
+@kernel
 def _learn(solver: Solver, conflict: int) -> None:
     """Write the first-UIP clause past the end of the arena, jump back, and assert it."""
     arena, seen, levels, counts = solver.arena, solver.seen, solver.levels, solver.counts
@@ -292,7 +292,7 @@ def _learn(solver: Solver, conflict: int) -> None:
         _scale_activities(solver, 1e-100)
 
 
-@lean_kernel
+@kernel
 def _scale_activities(solver: Solver, factor: float) -> None:
     for index in range(len(solver.activities)):
         solver.activities[index] *= factor
@@ -324,7 +324,7 @@ def _watch_next(solver: Solver) -> None:
     solver.counts[_ARENA_END] += _HEADER + arena[place]
 
 
-@lean_kernel
+@kernel
 def _forget(solver: Solver, longest_kept: int) -> None:
     """Drop the learned clauses but the short ones, which may fill half of the room. Only at level 0."""
     arena, counts = solver.arena, solver.counts

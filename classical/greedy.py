@@ -9,7 +9,7 @@ import numpy as np
 
 from classical.search import Search, Steps
 from formula.clauses import Clauses, Formula, Occurrences
-from formula.compiled import Assignment, Indices, Integers, Reals, lean_kernel
+from formula.compiled import Assignment, Indices, Integers, Reals, kernel
 
 _UNSET = 2
 _HARD_SHARE = 0.001
@@ -57,7 +57,7 @@ def degeneracy_order(formula: Formula, rng: np.random.Generator) -> Indices:
     return order
 
 
-@lean_kernel
+@kernel
 def _tally(clauses: Clauses, tallies: Integers, degrees: Indices) -> None:
     """A tally's low half counts the clause's variables and its high half sums them, which names the last."""
     for clause in range(len(tallies)):
@@ -67,7 +67,7 @@ def _tally(clauses: Clauses, tallies: Integers, degrees: Indices) -> None:
         degrees[clauses.literals[start] >> 1] -= end - start == 1
 
 
-@lean_kernel
+@kernel
 def _peel(
     occurrences: Occurrences,
     degrees: Indices,
@@ -100,7 +100,7 @@ def _peel(
             listed += tallies[clause] & 0xFFFFFFFF == 1
 
 
-@lean_kernel
+@kernel
 def _say(occurrences: Occurrences, weights: Reals, free: Indices, literal: int) -> float:
     total = 0.0
     for occurrence in range(occurrences.starts[literal], occurrences.starts[literal + 1]):
@@ -109,7 +109,7 @@ def _say(occurrences: Occurrences, weights: Reals, free: Indices, literal: int) 
     return total
 
 
-@lean_kernel
+@kernel
 def _assign(
     clauses: Clauses,
     occurrences: Occurrences,
@@ -143,7 +143,7 @@ def _assign(
                 end += _force(clauses, clause, trail[end:], assignment)
 
 
-@lean_kernel
+@kernel
 def _force(clauses: Clauses, clause: int, trail: Indices, assignment: Assignment) -> bool:
     """Make the clause's one unset literal true, if it still has one."""
     for position in range(clauses.starts[clause], clauses.starts[clause + 1]):

@@ -16,7 +16,7 @@ from formula.compiled import (
     Indices,
     Integers,
     RandomState,
-    lean_kernel,
+    kernel,
     random_below,
     random_state,
 )
@@ -95,7 +95,7 @@ def _start(search: Search, formula: Formula) -> _Walk:
     )
 
 
-@lean_kernel
+@kernel
 def _sweep(walk: _Walk, variable: int) -> int:
     work = 0
     while variable < len(walk.assignment) and work < _STEP_WORK:
@@ -104,7 +104,7 @@ def _sweep(walk: _Walk, variable: int) -> int:
     return variable
 
 
-@lean_kernel
+@kernel
 def _climb(walk: _Walk, flips: int, record: int) -> int:
     """Returns the flips that are left. Pauses early rather than walk away from a new record."""
     work = 0
@@ -117,7 +117,7 @@ def _climb(walk: _Walk, flips: int, record: int) -> int:
     return flips
 
 
-@lean_kernel
+@kernel
 def _flip(walk: _Walk, variable: int | np.int64) -> int:
     """Returns the work done."""
     starts, literals, weights = walk.clauses
@@ -145,7 +145,7 @@ def _flip(walk: _Walk, variable: int | np.int64) -> int:
     return work
 
 
-@lean_kernel
+@kernel
 def _add_gain(walk: _Walk, variable: int | np.int64, amount: int) -> None:
     walk.tournament.keys[variable] += amount
     walk.tournament.tie_breaks[variable] = random_below(walk.chance, _TIE_BREAKS)

@@ -18,7 +18,7 @@ import numpy as np
 from classical.search import Steps
 from decompose.linear.cuts import Cuts, Sweep
 from formula.clauses import INFEASIBLE, Formula, starts_of
-from formula.compiled import Assignment, Costs, Indices, Integers, lean_kernel, saturating_add
+from formula.compiled import Assignment, Costs, Indices, Integers, kernel, saturating_add
 
 _STEP_WORK = 5_000_000
 """Cells and digits written between yields."""
@@ -96,7 +96,7 @@ class Tables:
         costs[: self._size(last)] = costs[start : start + self._size(last)]
 
 
-@lean_kernel
+@kernel
 def _moves(programme: _Programme, step: int) -> tuple[Indices, Indices, int]:
     """The moves of the old rows, those of the new columns, and the variable or else -1 - the clause."""
     ahead, behind, back = programme.ahead, programme.behind, len(programme.elements) - 1 - step
@@ -108,7 +108,7 @@ def _moves(programme: _Programme, step: int) -> tuple[Indices, Indices, int]:
     )
 
 
-@lean_kernel
+@kernel
 def _fill(programme: _Programme, first: int, step: int, last: int, costs: Costs, ways: Integers) -> int:
     """Take some steps of the segment that starts at cut `first`. Returns the cut reached."""
     offsets, work = programme.offsets, 0
@@ -136,7 +136,7 @@ def _fill(programme: _Programme, first: int, step: int, last: int, costs: Costs,
     return step
 
 
-@lean_kernel
+@kernel
 def _add_ways(ways: Integers, old: int, source: int, target: int, digits: int, tied: bool) -> None:
     """A cheaper way into a cell replaces its count, and one that ties adds to it."""
     carry = 0
@@ -146,7 +146,7 @@ def _add_ways(ways: Integers, old: int, source: int, target: int, digits: int, t
         carry >>= _DIGIT_BITS
 
 
-@lean_kernel
+@kernel
 def _trace(
     programme: _Programme, first: int, last: int, costs: Costs, row: int, column: int, assignment: Assignment
 ) -> tuple[int, int]:

@@ -8,7 +8,7 @@ Each component's choice is independent of the others, so one linear pass finds t
 import numpy as np
 
 from formula.clauses import HARD, Clauses, Formula
-from formula.compiled import Assignment, Costs, Indices, Integers, lean_kernel
+from formula.compiled import Assignment, Costs, Indices, Integers, kernel
 
 
 def recombine(formula: Formula, first: Assignment, second: Assignment) -> Assignment:
@@ -26,7 +26,7 @@ def recombine(formula: Formula, first: Assignment, second: Assignment) -> Assign
     return child
 
 
-@lean_kernel
+@kernel
 def _root(parents: Indices, variable: int) -> int:
     while parents[variable] != variable:
         parents[variable] = parents[parents[variable]]
@@ -34,7 +34,7 @@ def _root(parents: Indices, variable: int) -> int:
     return variable
 
 
-@lean_kernel
+@kernel
 def _recombine(
     clauses: Clauses,
     first: Assignment,

@@ -21,7 +21,7 @@ from formula.compiled import (
     Integers,
     RandomState,
     inline_kernel,
-    lean_kernel,
+    kernel,
     random_below,
     random_state,
 )
@@ -133,7 +133,7 @@ def _state_at(formula: Formula, values: Assignment, scheme: _Scheme) -> _State:
     return state
 
 
-@lean_kernel
+@kernel
 def _evaluate(clauses: Clauses, state: _State) -> None:
     for clause in range(len(clauses.weights)):
         for position in range(clauses.starts[clause], clauses.starts[clause + 1]):
@@ -148,7 +148,7 @@ def _evaluate(clauses: Clauses, state: _State) -> None:
             state.scores[state.true_sum[clause]] -= state.weights[clause]
 
 
-@lean_kernel
+@kernel
 def _walk(
     clauses: Clauses, occurrences: Occurrences, state: _State, scheme: _Scheme, work: int, random: RandomState
 ) -> None:

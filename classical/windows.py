@@ -6,7 +6,7 @@ from classical.search import Search, Steps
 from classical.width.dp import optimise_narrow_part
 from decompose.leaves import Leaf
 from formula.clauses import Clauses, Formula, Occurrences
-from formula.compiled import Assignment, Indices, Integers, Mask, as_int, lean_kernel
+from formula.compiled import Assignment, Indices, Integers, Mask, as_int, kernel
 
 _WINDOW_LITERALS = 20_000
 _WIDTHS = (6, 13)
@@ -43,7 +43,7 @@ def narrow_windows(search: Search) -> Steps:
         yield
 
 
-@lean_kernel
+@kernel
 def _spread(
     clauses: Clauses,
     occurrences: Occurrences,
@@ -70,7 +70,7 @@ def _spread(
     return tail
 
 
-@lean_kernel
+@kernel
 def _enter(
     clauses: Clauses, clause: int, seen_variables: Mask, seen_clauses: Mask, found: Indices, tail: int
 ) -> int:

@@ -12,7 +12,7 @@ import numpy as np
 
 from decompose.graph import Graph, subgraph
 from formula.clauses import starts_of
-from formula.compiled import Indices, Integers, lean_kernel
+from formula.compiled import Indices, Integers, kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,7 @@ class Decomposition:
         return self.restricted(np.concatenate([np.delete(nodes, path), turned]).astype(np.int32))
 
 
-@lean_kernel
+@kernel
 def _climb(graph: Graph, parents: Indices, marks: Indices, ends: Integers, members: Indices) -> None:
     """A node is in the boundaries on the way up to it from its earlier neighbours (Liu, 1990).
 
@@ -110,7 +110,7 @@ def _climb(graph: Graph, parents: Indices, marks: Indices, ends: Integers, membe
                 below = parents[below]
 
 
-@lean_kernel
+@kernel
 def _place_in_postorder(parents: Indices, spans: Indices, next_places: Indices, places: Indices) -> None:
     """`spans` starts as ones. It and `next_places` have a last entry for the roots' parent."""
     for node in range(len(parents)):

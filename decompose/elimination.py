@@ -13,7 +13,7 @@ import numpy as np
 
 from decompose.graph import Graph
 from decompose.tournament import Tournament, replay
-from formula.compiled import Indices, Integers, Reals, lean_kernel
+from formula.compiled import Indices, Integers, Reals, kernel
 
 _STEP_WORK = 3_000_000
 _STUCK, _REMOVED = -(2**60), -(2**62)
@@ -94,7 +94,7 @@ class Elimination:
         _link(self._edges, 0, len(ends))
 
 
-@lean_kernel
+@kernel
 def _slot(keys: Integers, one: int, other: int) -> tuple[int, int]:
     """Where an edge is or would go, and its key."""
     key = (min(one, other) << 32) + max(one, other)
@@ -104,7 +104,7 @@ def _slot(keys: Integers, one: int, other: int) -> tuple[int, int]:
     return slot, key
 
 
-@lean_kernel
+@kernel
 def _link(edges: _Edges, start: int, end: int) -> None:
     for half in range(start, end):
         source = edges.target[half ^ 1]
@@ -115,7 +115,7 @@ def _link(edges: _Edges, start: int, end: int) -> None:
             edges.keys[slot] = key
 
 
-@lean_kernel
+@kernel
 def _list_neighbours(edges: _Edges, priorities: Integers, vertex: int | np.int64, around: Indices) -> None:
     """Also unlinks the removed vertices that it meets."""
     count, previous, half = 0, -1, edges.first[vertex]
@@ -131,7 +131,7 @@ def _list_neighbours(edges: _Edges, priorities: Integers, vertex: int | np.int64
         half = edges.following[half]
 
 
-@lean_kernel
+@kernel
 def _priority(
     edges: _Edges,
     priorities: Integers,
@@ -154,7 +154,7 @@ def _priority(
     return -int(_RESOLUTION * (fill + bias))
 
 
-@lean_kernel
+@kernel
 def _enter(
     edges: _Edges,
     priorities: Integers,
@@ -171,7 +171,7 @@ def _enter(
         )
 
 
-@lean_kernel
+@kernel
 def _advance(
     edges: _Edges,
     queue: Tournament,

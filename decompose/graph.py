@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from formula.clauses import Clauses, Formula, Occurrences
-from formula.compiled import Indices, Integers, lean_kernel
+from formula.compiled import Indices, Integers, kernel
 
 
 class Graph(NamedTuple):
@@ -54,7 +54,7 @@ def components(graph: Graph, colours: Integers | None = None) -> Indices:
     return labels
 
 
-@lean_kernel
+@kernel
 def _join(
     clauses: Clauses, occurrences: Occurrences, vertex_of: Integers, seen_by: Indices, graph: Graph
 ) -> None:
@@ -82,7 +82,7 @@ def _join(
             graph.starts[vertex_of[clause] + 1] = end
 
 
-@lean_kernel
+@kernel
 def _induce(graph: Graph, vertices: Indices, slots: Indices, induced: Graph) -> None:
     for slot in range(len(vertices)):
         slots[vertices[slot]] = slot
@@ -97,7 +97,7 @@ def _induce(graph: Graph, vertices: Indices, slots: Indices, induced: Graph) -> 
         induced.starts[row + 1] = end
 
 
-@lean_kernel
+@kernel
 def _label(graph: Graph, colours: Integers, stack: Indices, labels: Indices) -> None:
     count = 0
     for root in range(len(labels)):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from formula.clauses import Formula, Occurrences, starts_of
-from formula.compiled import Indices, Integers, lean_kernel
+from formula.compiled import Indices, Integers, kernel
 from formula.gadgets import auxiliaries
 
 
@@ -37,7 +37,7 @@ class Packer:
         return bins, sizes[:used]
 
 
-@lean_kernel
+@kernel
 def _fill(
     occurrences: Occurrences,
     inside: Indices,
@@ -74,7 +74,7 @@ def _fill(
     return used
 
 
-@lean_kernel
+@kernel
 def _count(occurrences: Occurrences, inside: Indices, variables: Indices, step: int) -> int:
     """Move variables into the open bin (step 1) or out of it (-1). Returns the change in its size."""
     growth = step * len(variables)

@@ -8,7 +8,7 @@ import numpy as np
 import pymetis
 
 from decompose.graph import Graph
-from formula.compiled import Indices, Mask, lean_kernel
+from formula.compiled import Indices, Mask, kernel
 
 BALANCE = 3 / 4
 """No side holds more than this share of the counted vertices."""
@@ -54,7 +54,7 @@ def separate(graph: Graph, side: Mask) -> Mask:
     return separator
 
 
-@lean_kernel
+@kernel
 def _match(graph: Graph, near: Mask, mate: Indices, reached_from: Indices, queue: Indices) -> None:
     """A maximum matching of the cut edges, by breadth-first augmenting paths.
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formula.compiled import Indices, Integers, lean_kernel
+from formula.compiled import Indices, Integers, kernel
 
 
 class Tournament(NamedTuple):
@@ -21,7 +21,7 @@ class Tournament(NamedTuple):
         return tournament
 
 
-@lean_kernel
+@kernel
 def replay(tournament: Tournament, item: int | np.int64) -> None:
     """Call this after each change to an item's key or tie-break."""
     node = (len(tournament.keys) + item) >> 1
@@ -33,7 +33,7 @@ def replay(tournament: Tournament, item: int | np.int64) -> None:
         node >>= 1
 
 
-@lean_kernel
+@kernel
 def _play(tournament: Tournament, node: int | np.int64) -> int:
     keys, tie_breaks, winners = tournament
     left, right = winners[2 * node], winners[2 * node + 1]
@@ -42,7 +42,7 @@ def _play(tournament: Tournament, node: int | np.int64) -> int:
     return left if keys[left] > keys[right] else right
 
 
-@lean_kernel
+@kernel
 def _play_all(tournament: Tournament) -> None:
     for node in range(len(tournament.keys) - 1, 0, -1):
         tournament.winners[node] = _play(tournament, node)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formula.compiled import Assignment, Costs, Indices, Integers, Mask, lean_kernel
+from formula.compiled import Assignment, Costs, Indices, Integers, Mask, kernel
 
 HARD = -1
 """The weight that marks a hard clause. Read as unsigned, it is `INFEASIBLE`."""
@@ -175,7 +175,7 @@ def to_dimacs(literals: np.ndarray) -> Indices:
     return ((literals >> 1) + 1) * (1 - 2 * (literals & 1))
 
 
-@lean_kernel
+@kernel
 def _list_occurrences(clauses: Clauses, next_free: Integers, listed: Indices) -> None:
     for clause in range(len(clauses.weights)):
         for position in range(clauses.starts[clause], clauses.starts[clause + 1]):
@@ -184,7 +184,7 @@ def _list_occurrences(clauses: Clauses, next_free: Integers, listed: Indices) ->
             next_free[literal] += 1
 
 
-@lean_kernel
+@kernel
 def _add_costs(clauses: Clauses, assignments: Assignment, costs: Costs) -> None:
     for row in range(len(assignments)):
         cost, broken = costs[row], False

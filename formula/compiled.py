@@ -33,29 +33,36 @@ log = logging.getLogger("sepsat")
 _kernels: set[object] = set()
 
 
-def _compile(function: _Function, **options: bool) -> _Function:
-    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
-    dispatcher = compiled(function)
+def _compile(function: _Function, inline: bool) -> _Function:
+    dispatcher = numba.njit(
+        function,
+        cache=True,
+        nogil=True,
+        error_model="numpy",
+        no_cfunc_wrapper=True,
+        _nrt=False,
+        forceinline=inline,
+    )
     _kernels.add(dispatcher)
     return cast(_Function, dispatcher)
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a function that may allocate and return arrays."""
-    return _compile(function)
-
-
-def lean_kernel(function: _Function) -> _Function:
     """Compile a function that allocates nothing.
 
     It counts no references, which makes calls between kernels free and compilation much shorter.
     """
-    return _compile(function, _nrt=False)
+    return _compile(function, inline=False)
 
 
 def inline_kernel(function: _Function) -> _Function:
-    """A lean kernel that is always inlined, since a call would copy out every array of a large tuple."""
-    return _compile(function, _nrt=False, forceinline=True)
+    """A kernel that is always inlined, since a call would copy out every array of a large tuple."""
+    return _compile(function, inline=True)
+
+
+def records(**fields: type) -> np.dtype:
+    """The type of an array of structs, whose fields a kernel reads and writes as attributes."""
+    return np.dtype(list(fields.items()), align=True)
 
 
 class _CompileClock(event.Listener):
@@ -114,7 +121,7 @@ def random_state(rng: np.random.Generator) -> RandomState:
     return rng.integers(0, 2**64, size=1, dtype=np.uint64)
 
 
-@lean_kernel
+@kernel
 def scramble(value: np.uint64) -> np.uint64:
     """SplitMix64's finaliser: a bijection in which every input bit affects every output bit."""
     value = (value ^ (value >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -122,13 +129,13 @@ def scramble(value: np.uint64) -> np.uint64:
     return value ^ (value >> np.uint64(31))
 
 
-@lean_kernel
+@kernel
 def random_bits(state: RandomState) -> np.uint64:
     state[0] += np.uint64(0x9E3779B97F4A7C15)
     return scramble(state[0])
 
 
-@lean_kernel
+@kernel
 def random_below(state: RandomState, bound: int) -> np.int64:
     """A uniform integer in [0, bound), for a bound below 2^32."""
     return np.int64(((random_bits(state) >> np.uint64(32)) * np.uint64(bound)) >> np.uint64(32))

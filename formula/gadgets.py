@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from formula.clauses import HARD, INFEASIBLE, Clauses, Formula
-from formula.compiled import Indices, Reals, lean_kernel
+from formula.compiled import Indices, Reals, kernel
 from formula.errors import UsageError
 
 
@@ -31,7 +31,7 @@ class Quadratic(NamedTuple):
     constant: float
 
 
-@lean_kernel
+@kernel
 def auxiliaries(length: int) -> int:
     """How many auxiliary variables a clause of this length needs."""
     return max(0, (length - 1) // 2)
@@ -86,7 +86,7 @@ def to_quadratic(max2sat: Formula) -> Quadratic:
     return Quadratic(linear, rows, columns, couplings, constant)
 
 
-@lean_kernel
+@kernel
 def _write_gadgets(clauses: Clauses, pairs: Clauses, units: Clauses) -> None:
     literals = clauses.literals
     pair = unit = 0
@@ -106,12 +106,12 @@ def _write_gadgets(clauses: Clauses, pairs: Clauses, units: Clauses) -> None:
             unit += 1
 
 
-@lean_kernel
+@kernel
 def _set_pair(pairs: Clauses, pair: int, first: int, second: int, weight: int) -> None:
     pairs.literals[2 * pair], pairs.literals[2 * pair + 1], pairs.weights[pair] = first, second, weight
 
 
-@lean_kernel
+@kernel
 def _expand(clauses: Clauses, linear: Reals, rows: Indices, columns: Indices, couplings: Reals) -> float:
     weights = clauses.weights
     constant, pair = 0.0, 0

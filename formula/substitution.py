@@ -8,7 +8,7 @@ clauses are one (unless their weights together would overflow). Costs are kept e
 import numpy as np
 
 from formula.clauses import HARD, INFEASIBLE, Clauses, Formula, Occurrences
-from formula.compiled import Assignment, Indices, lean_kernel, scramble
+from formula.compiled import Assignment, Indices, kernel, scramble
 
 # Like a literal, a constant is negated by `^ 1`.
 TRUE = -2
@@ -69,7 +69,7 @@ def _normalised_in_place(clauses: Clauses, num_variables: int, offset: int) -> F
     return Formula(num_variables, kept, min(offset + int(paid), INFEASIBLE))
 
 
-@lean_kernel
+@kernel
 def _touch(
     clauses: Clauses, occurrences: Occurrences, variables: Indices, slots: Indices, touched: Indices
 ) -> tuple[int, int]:
@@ -86,7 +86,7 @@ def _touch(
     return count, size
 
 
-@lean_kernel
+@kernel
 def _copy_conditioned(
     clauses: Clauses,
     touched: Indices,
@@ -111,7 +111,7 @@ def _copy_conditioned(
         part.weights[row] = clauses.weights[clause]
 
 
-@lean_kernel
+@kernel
 def _compact(clauses: Clauses, seen_in: Indices, table: Indices) -> tuple[int, np.uint64]:
     """Move the normal form to the front. Returns its number of clauses and the empty ones' cost."""
     starts, literals, weights = clauses
@@ -153,7 +153,7 @@ def _compact(clauses: Clauses, seen_in: Indices, table: Indices) -> tuple[int, n
     return count, np.uint64(INFEASIBLE) if refuted else paid
 
 
-@lean_kernel
+@kernel
 def _probe(
     clauses: Clauses, table: Indices, key: np.int64, length: int, seen_in: Indices, clause: int
 ) -> int:

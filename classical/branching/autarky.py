@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64
 
-from classical.branching.node import FAILS, HOLDS, OPEN, records
+from classical.branching.node import FAILS, HOLDS, OPEN
 from classical.branching.tree import FINISHED, FOUND, PAUSED
 from classical.branching.vectors import Progress
 from classical.search import Search, Steps
 from formula.clauses import HARD, Clauses, Occurrences
-from formula.compiled import Assignment, Indices, Integers, lean_kernel
+from formula.compiled import Assignment, Indices, Integers, kernel, records
 
 _STEP = 5_000_000
 _LEVEL = records(clause=np.int64, height=np.int64, branch=np.int64, branches=np.int64)
@@ -73,7 +73,7 @@ def autarky(search: Search, progress: Progress | None = None) -> Steps:
             yield
 
 
-@lean_kernel
+@kernel
 def _search(walk: _Walk, limit: np.uint64, work: int) -> int:
     state = walk.state[0]
     state.nodes = state.work = 0
@@ -109,7 +109,7 @@ def _search(walk: _Walk, limit: np.uint64, work: int) -> int:
     return PAUSED
 
 
-@lean_kernel
+@kernel
 def _shortest(walk: _Walk, gap: np.uint64) -> int:
     """The shortest undecided clause, among those too heavy to falsify if there are any."""
     chosen, least = -1, 2 * len(walk.values)
@@ -124,7 +124,7 @@ def _shortest(walk: _Walk, gap: np.uint64) -> int:
     return chosen
 
 
-@lean_kernel
+@kernel
 def _take(walk: _Walk, clause: int, failures: int) -> None:
     """Make that many of a clause's open literals false, and the next one true."""
     state = walk.state[0]
@@ -136,14 +136,14 @@ def _take(walk: _Walk, clause: int, failures: int) -> None:
             failures -= 1
 
 
-@lean_kernel
+@kernel
 def _undo(walk: _Walk, height: int) -> None:
     for position in range(height, walk.state[0].height):
         _count(walk, int64(walk.trail[position]), int64(-1))
     walk.state[0].height = height
 
 
-@lean_kernel
+@kernel
 def _count(walk: _Walk, literal: int, change: int) -> None:
     """Make a literal true if `change` is 1, or open again if it is -1."""
     state, (starts, listed) = walk.state[0], walk.occurrences
@@ -161,7 +161,7 @@ def _count(walk: _Walk, literal: int, change: int) -> None:
     state.work += starts[(literal | 1) + 1] - starts[literal & -2]
 
 
-@lean_kernel
+@kernel
 def _is_autarky(walk: _Walk, height: int) -> bool:
     starts, listed = walk.occurrences
     for position in range(height, walk.state[0].height):

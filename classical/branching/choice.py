@@ -3,8 +3,8 @@
 import numpy as np
 from numba import int64
 
-from classical.branching.node import NOTHING, OPEN, Node, records
-from formula.compiled import Assignment, lean_kernel, saturating_add
+from classical.branching.node import NOTHING, OPEN, Node
+from formula.compiled import Assignment, kernel, records, saturating_add
 
 NO_LITERAL = -1
 SMALL_COMPONENT = 9
@@ -17,7 +17,7 @@ _FEWEST_VARIABLES = 40
 _HIGHEST_DEGREE = 10
 
 
-@lean_kernel
+@kernel
 def weigh(node: Node, gap: np.uint64, tallies: np.ndarray) -> None:
     for tally in tallies:
         tally.total, tally.score, tally.degree = NOTHING, 0.0, 0
@@ -32,7 +32,7 @@ def weigh(node: Node, gap: np.uint64, tallies: np.ndarray) -> None:
                 tally.degree += clause.length > 1
 
 
-@lean_kernel
+@kernel
 def best_literal(tallies: np.ndarray, fixed: Assignment) -> int:
     """The better sign of the open variable whose two signs both shorten the most."""
     choice, best = NO_LITERAL, 0.0
@@ -44,7 +44,7 @@ def best_literal(tallies: np.ndarray, fixed: Assignment) -> int:
     return choice
 
 
-@lean_kernel
+@kernel
 def has_split(node: Node, tallies: np.ndarray) -> bool:
     """Whether more than a small part of the formula has come apart from the rest."""
     variables = degrees = 0

@@ -13,10 +13,9 @@ import numpy as np
 from numba import int64
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
-from classical.branching.node import records
 from classical.branching.tree import FINISHED, FOUND, PAUSED
 from formula.clauses import Formula
-from formula.compiled import Costs, Indices, lean_kernel
+from formula.compiled import Costs, Indices, kernel, records
 from formula.substitution import TRUE
 
 _MOST_VERTICES = 4096
@@ -112,7 +111,7 @@ class IndependentSets:
         return int(self._sets.state["nodes"][0])
 
 
-@lean_kernel
+@kernel
 def _explore(sets: _Sets, best: np.uint64, work: int) -> int:
     state, words = sets.state[0], len(sets.clique)
     while work > 0:
@@ -146,7 +145,7 @@ def _explore(sets: _Sets, best: np.uint64, work: int) -> int:
     return PAUSED
 
 
-@lean_kernel
+@kernel
 def _cover(sets: _Sets, candidates: Costs, left: Costs, allowance: np.uint64) -> tuple[int, int]:
     """Put in `left` the candidates that cliques of that weight miss. Returns the work, and how many."""
     clique, words, count, work = sets.clique, len(left), 0, 0

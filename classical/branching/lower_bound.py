@@ -11,7 +11,7 @@ from numba import int64, uint32
 
 from classical.branching.node import FAILS, HOLDS, OPEN, Node, index_clauses
 from classical.branching.resolution import pay
-from formula.compiled import lean_kernel
+from formula.compiled import kernel
 
 _NO_CONFLICT = -1
 # A reason is a clause, or this, or -1 less the place of a set on the stack of subsets.
@@ -19,7 +19,7 @@ _PROBE = -1
 _MOST_WORK = 2_000_000
 
 
-@lean_kernel
+@kernel
 def raise_bound(node: Node, limit: np.uint64) -> None:
     """Raise the node's bound until it meets `limit` or no more conflicts show. The trail stays."""
     state, literals, count = node.state[0], node.literals, len(node.literals)
@@ -52,7 +52,7 @@ def raise_bound(node: Node, limit: np.uint64) -> None:
         state.subsets = 1
 
 
-@lean_kernel
+@kernel
 def _probe(node: Node, positive: int, epoch: int) -> int:
     """Try the sign of a variable that shortens more clauses, and assume the other if it fails."""
     state, literals = node.state[0], node.literals
@@ -74,7 +74,7 @@ def _probe(node: Node, positive: int, epoch: int) -> int:
     return _propagate(node, literal ^ 1, -1 - place)
 
 
-@lean_kernel
+@kernel
 def retract(node: Node, height: int) -> None:
     for position in range(height, node.state[0].height):
         literal = node.trail[position]
@@ -82,7 +82,7 @@ def retract(node: Node, height: int) -> None:
     node.state[0].height = height
 
 
-@lean_kernel
+@kernel
 def _propagate(node: Node, assumed: int, reason: int) -> int:
     """Assume a literal and all that follows, breadth first. Returns a false clause, if one turns up."""
     state, clauses, pool, literals, entries, values, trail, _ = node
@@ -125,7 +125,7 @@ def _propagate(node: Node, assumed: int, reason: int) -> int:
     return conflict
 
 
-@lean_kernel
+@kernel
 def _trace(node: Node, conflict: int, floor: int) -> int:
     """Put the clauses behind a conflict above the stack of subsets, latest first.
 

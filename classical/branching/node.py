@@ -13,7 +13,7 @@ import numpy as np
 from numba import uint32
 
 from formula.clauses import INFEASIBLE, Clauses, Formula
-from formula.compiled import Assignment, Indices, lean_kernel, saturating_add
+from formula.compiled import Assignment, Indices, kernel, records, saturating_add
 
 INFINITE = np.uint64(INFEASIBLE)
 NOTHING = np.uint64(0)
@@ -22,10 +22,6 @@ FAILS, OPEN, HOLDS = 0, 1, 2
 SCRATCH = 8
 """The most literals in a resolvent."""
 _ROW_SLACK = 8
-
-
-def records(**fields: type) -> np.dtype:
-    return np.dtype(list(fields.items()), align=True)
 
 
 _CLAUSE = records(weight=np.uint64, spare=np.uint64, mark=np.int64, start=np.uint32, length=np.uint32)
@@ -74,12 +70,12 @@ class Node(NamedTuple):
         )
 
 
-@lean_kernel
+@kernel
 def minus(weight: np.uint64, amount: np.uint64) -> np.uint64:
     return weight if weight == INFINITE else weight - amount
 
 
-@lean_kernel
+@kernel
 def load(node: Node, stored: Clauses, first: int, last: int, paid: np.uint64, fixed: Assignment) -> None:
     """Become the stored clauses from `first` to `last`, under the `fixed` values of the literals."""
     clauses, pool, units = node.clauses, node.pool, len(node.literals)
@@ -116,7 +112,7 @@ def load(node: Node, stored: Clauses, first: int, last: int, paid: np.uint64, fi
     state.work += 3 * (last - first) + units
 
 
-@lean_kernel
+@kernel
 def store(node: Node, stored: Clauses, first: int) -> int:
     """Write the exact formula from clause `first` on. Returns where it ends, or -1 for lack of room."""
     state, last, end = node.state[0], first, stored.starts[first]
@@ -134,7 +130,7 @@ def store(node: Node, stored: Clauses, first: int) -> int:
     return last
 
 
-@lean_kernel
+@kernel
 def index_clauses(node: Node) -> None:
     """Fill the rows, leaving room in each for a few clauses more."""
     state, literals = node.state[0], node.literals
@@ -150,7 +146,7 @@ def index_clauses(node: Node) -> None:
     _enter(node, len(literals) + 1, state.clauses)
 
 
-@lean_kernel
+@kernel
 def add_clause(node: Node, start: int, length: int, weight: np.uint64, spare: np.uint64) -> None:
     """Add a copy of some literals of the pool. If a row is full, the clause gets no spare weight."""
     state = node.state[0]
@@ -166,7 +162,7 @@ def add_clause(node: Node, start: int, length: int, weight: np.uint64, spare: np
         _enter(node, state.clauses - 1, state.clauses)
 
 
-@lean_kernel
+@kernel
 def spend(node: Node, index: int, amount: np.uint64) -> None:
     """Take spare weight from a clause, and take it off the rows if none is left."""
     clause = node.clauses[index]
@@ -182,7 +178,7 @@ def spend(node: Node, index: int, amount: np.uint64) -> None:
         node.entries[slot] = node.entries[row.end]
 
 
-@lean_kernel
+@kernel
 def _enter(node: Node, first: int, last: int) -> None:
     pool, padding = node.pool, uint32(len(node.literals))
     for index in range(first, last):

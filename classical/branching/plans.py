@@ -17,7 +17,7 @@ from classical.search import Steps
 from decompose.graph import Graph, constraint_graph, subgraph
 from decompose.separators import bisect, separate
 from formula.clauses import Formula
-from formula.compiled import Indices, Integers, lean_kernel
+from formula.compiled import Indices, Integers, kernel
 from formula.errors import UsageError
 
 DEEPEST = 48
@@ -104,7 +104,7 @@ def _check_depth(depth: int) -> None:
         )
 
 
-@lean_kernel
+@kernel
 def _peel(graph: Graph, degrees: Integers, order: Indices, targets: Indices) -> int:
     """Remove vertices of degree at most one while there are any, and note each one's last neighbour."""
     head = tail = 0

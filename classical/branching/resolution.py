@@ -10,13 +10,13 @@ import numpy as np
 from numba import int64
 
 from classical.branching.node import INFINITE, NOTHING, SCRATCH, Node, add_clause, minus, spend
-from formula.compiled import lean_kernel, saturating_add
+from formula.compiled import kernel, saturating_add
 
 _MOST_EXCESS = 10
 _LONGEST_PASSING = 3
 
 
-@lean_kernel
+@kernel
 def pay(node: Node, resolvable: bool) -> None:
     """Raise the bound by the lightest clause of the subset above the stack."""
     state = node.state[0]
@@ -43,7 +43,7 @@ def pay(node: Node, resolvable: bool) -> None:
         clause.weight = minus(clause.weight, lasting)
 
 
-@lean_kernel
+@kernel
 def _resolve(node: Node, first: int, last: int, weight: np.uint64, spare: np.uint64) -> int:
     """Resolve a false clause with each reason after it, and give the compensation these weights.
 

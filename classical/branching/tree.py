@@ -7,9 +7,9 @@ from numba import int64
 
 from classical.branching.choice import NO_LITERAL, TALLY, best_literal, has_split, weigh
 from classical.branching.lower_bound import raise_bound, retract
-from classical.branching.node import FAILS, HOLDS, OPEN, Node, load, records, store
+from classical.branching.node import FAILS, HOLDS, OPEN, Node, load, store
 from formula.clauses import Clauses, Formula
-from formula.compiled import Assignment, Indices, Reals, lean_kernel
+from formula.compiled import Assignment, Indices, Reals, kernel, records
 from formula.substitution import FALSE, TRUE
 
 PAUSED, FOUND, SPLIT, FINISHED = range(4)
@@ -92,7 +92,7 @@ class Tree:
         return int(self._path.state["bound"][0])
 
 
-@lean_kernel
+@kernel
 def _explore(
     path: _Path, node: Node, tallies: np.ndarray, limit: np.uint64, work: int, stop_if_split: bool
 ) -> int:
@@ -139,7 +139,7 @@ def _explore(
     return PAUSED
 
 
-@lean_kernel
+@kernel
 def _fix(path: _Path, literal: int) -> None:
     if path.values[literal] == OPEN:
         path.values[literal], path.values[literal ^ 1] = HOLDS, FAILS
@@ -147,7 +147,7 @@ def _fix(path: _Path, literal: int) -> None:
         path.state[0].height += 1
 
 
-@lean_kernel
+@kernel
 def _back_up(path: _Path) -> bool:
     """Move to the nearest branch not yet taken, if there is one."""
     state = path.state[0]
@@ -165,7 +165,7 @@ def _back_up(path: _Path) -> bool:
     return True
 
 
-@lean_kernel
+@kernel
 def _fix_implied(path: _Path, node: Node, gap: np.uint64, tallies: np.ndarray) -> None:
     """Propagate the clauses whose spare weight would close the gap. Then apply RR-3 and RR-4."""
     for position in range(node.state[0].height):

@@ -17,12 +17,12 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64
 
-from classical.branching.node import INFINITE, NOTHING, records
+from classical.branching.node import INFINITE, NOTHING
 from classical.branching.plans import ALONE, BRANCH, Plan, Rule, neighbourhood, planned, separator
 from classical.branching.vectors import Progress
 from classical.search import Search, Steps
 from formula.clauses import INFEASIBLE, Clauses, Formula, starts_of
-from formula.compiled import Assignment, Costs, Integers, Reals, lean_kernel, saturating_add
+from formula.compiled import Assignment, Costs, Integers, Reals, kernel, records, saturating_add
 from formula.substitution import FALSE, substitute
 
 _STEP = 2_000_000
@@ -168,7 +168,7 @@ def _assembled(formula: Formula, plan: Plan, cap: int, moduli: list[float]) -> _
     )
 
 
-@lean_kernel
+@kernel
 def _link_feeders(lines: np.ndarray) -> None:
     for index in range(len(lines)):
         if lines[index].target >= 0:
@@ -176,7 +176,7 @@ def _link_feeders(lines: np.ndarray) -> None:
             lines[index].next_feeder, target.feeder = target.feeder, index
 
 
-@lean_kernel
+@kernel
 def _run(machine: _Machine, work: int) -> bool:
     """True when the outermost loop is done."""
     state, lines, costs, values = machine.state[0], machine.lines, machine.costs, machine.values
@@ -214,7 +214,7 @@ def _run(machine: _Machine, work: int) -> bool:
     return False
 
 
-@lean_kernel
+@kernel
 def _propagate(machine: _Machine, line: int, slot: int) -> int:
     """Put in a slot what a line's own clauses and the variables folded into it give. Returns the work."""
     starts, literals, weights = machine.clauses
@@ -235,7 +235,7 @@ def _propagate(machine: _Machine, line: int, slot: int) -> int:
     return work
 
 
-@lean_kernel
+@kernel
 def _fold(machine: _Machine, line: int, running: int) -> int:
     """REDUCE: the best of a variable's two values, under each value of its target."""
     target, scratch, work = machine.lines[line].target, len(machine.costs) - 1, 0
@@ -251,7 +251,7 @@ def _fold(machine: _Machine, line: int, running: int) -> int:
     return work
 
 
-@lean_kernel
+@kernel
 def _join(machine: _Machine, slot: int, other: int) -> None:
     machine.costs[slot] = saturating_add(machine.costs[slot], machine.costs[other])
     for lane in range(len(machine.moduli)):
@@ -259,7 +259,7 @@ def _join(machine: _Machine, slot: int, other: int) -> None:
         machine.ways[slot, lane] = int64(ways) % int64(modulus) if modulus < np.inf else ways
 
 
-@lean_kernel
+@kernel
 def _keep_better(machine: _Machine, slot: int, other: int, value: int) -> None:
     cost, kept = machine.costs[other], machine.costs[slot]
     if cost < kept:

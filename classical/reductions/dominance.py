@@ -10,7 +10,7 @@ import numpy as np
 from numba import int64
 
 from formula.clauses import HARD, Clauses, Formula, Occurrences
-from formula.compiled import Assignment, Costs, Indices, Mask, lean_kernel
+from formula.compiled import Assignment, Costs, Indices, Mask, kernel
 from formula.substitution import FALSE, TRUE
 
 # A tally is indexed by the other literal of a binary clause, by the sign of the variable under study,
@@ -49,7 +49,7 @@ def autark(formula: Formula) -> Indices:
     return image
 
 
-@lean_kernel
+@kernel
 def _dominate(
     clauses: Clauses,
     occurrences: Occurrences,
@@ -91,7 +91,7 @@ def _dominate(
                         tail += 1
 
 
-@lean_kernel
+@kernel
 def _replacement(
     clauses: Clauses, occurrences: Occurrences, tally: Costs, satisfied: Mask, image: Indices, variable: int
 ) -> int:
@@ -123,7 +123,7 @@ def _replacement(
     return replacement
 
 
-@lean_kernel
+@kernel
 def _other_literal(clauses: Clauses, image: Indices, clause: int, variable: int) -> int:
     """The image of a binary clause's other literal: `FALSE` for a unit, `_NOTHING` for a longer one."""
     start, length = clauses.starts[clause], clauses.starts[clause + 1] - clauses.starts[clause]
@@ -133,7 +133,7 @@ def _other_literal(clauses: Clauses, image: Indices, clause: int, variable: int)
     return int64(image[literal >> 1] ^ (literal & 1))
 
 
-@lean_kernel
+@kernel
 def _dominant_sign(tally: Costs, false_literal: int) -> int:
     """RR-4 in the formula where one literal is false."""
     for sign in range(2):
@@ -147,7 +147,7 @@ def _dominant_sign(tally: Costs, false_literal: int) -> int:
     return _UNDECIDED
 
 
-@lean_kernel
+@kernel
 def _clear(tally: Costs, literal: int) -> None:
     """Empty the rows of a literal and of its negation."""
     for sign in range(2):
@@ -155,7 +155,7 @@ def _clear(tally: Costs, literal: int) -> None:
             tally[literal, sign, kind] = tally[literal ^ 1, sign, kind] = 0
 
 
-@lean_kernel
+@kernel
 def _shrink_to_autarky(
     clauses: Clauses,
     occurrences: Occurrences,

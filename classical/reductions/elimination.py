@@ -13,7 +13,7 @@ import numpy as np
 
 from classical.reductions.subsumption import subsumed
 from formula.clauses import HARD, Clauses, Formula, Occurrences
-from formula.compiled import Assignment, Indices, Integers, Mask, as_int, lean_kernel
+from formula.compiled import Assignment, Indices, Integers, Mask, as_int, kernel
 from formula.substitution import substitute
 
 _MOST_PAIRS = 400
@@ -37,7 +37,7 @@ class Eliminated(NamedTuple):
     passes: list[_Removed]
 
     def lift(self, assignment: Assignment) -> Assignment:
-        """An assignment of the original formula. A variable that went is true if a clause of it needs that."""
+        """An assignment of the original formula. A variable that went is true if a clause needs it."""
         lifted = np.zeros(len(self.kept), np.uint8)
         lifted[self.kept] = assignment
         for clauses, variables in reversed(self.passes):
@@ -97,7 +97,7 @@ def _one_pass(formula: Formula) -> tuple[Indices, Clauses]:
     return state.pivots, Clauses(starts, state.literals[: starts[-1]], np.full(count, HARD))
 
 
-@lean_kernel
+@kernel
 def _eliminate(clauses: Clauses, occurrences: Occurrences, order: Integers, state: _Pass) -> int:
     """Returns the number of resolvents."""
     count = as_int(0)
@@ -116,7 +116,7 @@ def _eliminate(clauses: Clauses, occurrences: Occurrences, order: Integers, stat
     return count
 
 
-@lean_kernel
+@kernel
 def _write_resolvents(
     clauses: Clauses, occurrences: Occurrences, variable: int, state: _Pass, count: int
 ) -> int:
@@ -141,7 +141,7 @@ def _write_resolvents(
     return count
 
 
-@lean_kernel
+@kernel
 def _mark_gate(clauses: Clauses, occurrences: Occurrences, output: int, state: _Pass) -> bool:
     """Mark the clauses that define a literal as a conjunction, if some do.
 
@@ -170,7 +170,7 @@ def _mark_gate(clauses: Clauses, occurrences: Occurrences, output: int, state: _
     return False
 
 
-@lean_kernel
+@kernel
 def _resolve(clauses: Clauses, one: int, other: int, variable: int, state: _Pass, start: int) -> int:
     """Write a resolvent from `start` on, and return its end. A tautology takes no room."""
     end = start

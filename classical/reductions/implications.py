@@ -8,7 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from formula.clauses import HARD, Clauses, Formula, Occurrences
-from formula.compiled import Indices, Integers, lean_kernel
+from formula.compiled import Indices, Integers, kernel
 from formula.substitution import FALSE, TRUE
 
 
@@ -41,7 +41,7 @@ def equivalent(formula: Formula) -> Indices:
     return least[cycles[::2]]
 
 
-@lean_kernel
+@kernel
 def _propagate(
     clauses: Clauses,
     occurrences: Occurrences,

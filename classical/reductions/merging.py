@@ -8,7 +8,7 @@ import numpy as np
 from numba import int64
 
 from formula.clauses import HARD, Clauses, Formula, Occurrences
-from formula.compiled import Costs, Indices, lean_kernel, scramble
+from formula.compiled import Costs, Indices, kernel, scramble
 from formula.substitution import FALSE, normalise_struck
 
 
@@ -24,7 +24,7 @@ def merged(formula: Formula) -> Formula:
     return normalise_struck(Formula(formula.num_variables, clauses, formula.offset))
 
 
-@lean_kernel
+@kernel
 def _merge(clauses: Clauses, occurrences: Occurrences, keys: Costs, table: Indices, marks: Indices) -> bool:
     """A clause's key is a sum over its literals, so that the key without one of them costs nothing."""
     starts, literals, weights = clauses
@@ -65,7 +65,7 @@ def _merge(clauses: Clauses, occurrences: Occurrences, keys: Costs, table: Indic
     return changed
 
 
-@lean_kernel
+@kernel
 def _are_twins(clauses: Clauses, first: int, second: int, positive: int, marks: Indices) -> bool:
     """Whether `second` is `first` with `positive` negated. Equal keys only make that likely."""
     unmatched = 0

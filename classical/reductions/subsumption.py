@@ -7,7 +7,7 @@ negated, it can do without that literal. Neither changes the cost of any assignm
 import numpy as np
 
 from formula.clauses import HARD, Clauses, Formula, Occurrences
-from formula.compiled import Costs, Indices, lean_kernel
+from formula.compiled import Costs, Indices, kernel
 from formula.substitution import FALSE, normalise_struck
 
 _VISITS_PER_LITERAL = 40
@@ -27,7 +27,7 @@ def subsumed(formula: Formula) -> Formula:
     return normalise_struck(Formula(formula.num_variables, clauses, formula.offset))
 
 
-@lean_kernel
+@kernel
 def _subsume(clauses: Clauses, occurrences: Occurrences, signatures: Costs, held_by: Indices) -> bool:
     """A subsumed clause loses its weight. A signature has a bit for each variable, modulo 64."""
     starts, literals, weights = clauses

@@ -16,7 +16,7 @@ from classical.width.tables import BLOCK, Buckets, add_clause, add_table, falsif
 from decompose.decomposition import Decomposition
 from decompose.graph import Graph
 from formula.clauses import INFEASIBLE, Clauses, Formula, starts_of
-from formula.compiled import Assignment, Indices, Integers, lean_kernel
+from formula.compiled import Assignment, Indices, Integers, kernel
 
 _STEP_ENTRIES = 30_000_000
 _ENTRIES_PER_NODE = 400
@@ -84,7 +84,7 @@ class Programme:
         _read_back(boundaries, self._layout.choices, choices, self.assignment)
 
 
-@lean_kernel
+@kernel
 def _lay_out(parents: Indices, entries: Integers, layout: _Layout) -> int:
     """Returns the height that the stack reaches."""
     height = peak = 0
@@ -102,7 +102,7 @@ def _lay_out(parents: Indices, entries: Integers, layout: _Layout) -> int:
     return peak
 
 
-@lean_kernel
+@kernel
 def _list_terms(
     clauses: Clauses,
     buckets: Buckets,
@@ -142,7 +142,7 @@ def _list_terms(
     return count
 
 
-@lean_kernel
+@kernel
 def _add_up(
     terms: Integers, count: int, value: int, stack: np.ndarray, start: int, size: int, places: Indices
 ) -> None:
@@ -168,7 +168,7 @@ def _add_up(
         reached *= 2
 
 
-@lean_kernel
+@kernel
 def _eliminate(
     clauses: Clauses,
     buckets: Buckets,
@@ -203,7 +203,7 @@ def _eliminate(
     return node
 
 
-@lean_kernel
+@kernel
 def _read_back(boundaries: Graph, starts: Integers, choices: Assignment, assignment: Assignment) -> None:
     for node in range(len(assignment) - 1, -1, -1):
         index = 0

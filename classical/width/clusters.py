@@ -16,7 +16,7 @@ import numpy as np
 
 from decompose.tournament import Tournament, replay
 from formula.clauses import Clauses, Formula
-from formula.compiled import Indices, Integers, lean_kernel
+from formula.compiled import Indices, Integers, kernel
 
 # These keep the work for a variable of high degree linear.
 _CANDIDATES, _LINKS, _LENDERS, _ROWS_SEARCHED = 12, 3, 3, 24
@@ -95,7 +95,7 @@ class _Pending(NamedTuple):
     rescored: Integers
 
 
-@lean_kernel
+@kernel
 def _common_bits(rows: Clusters, one: Index, other: Index) -> tuple[int, int]:
     """The mask in `one` of the variables of both, and how many they are."""
     scopes, size, other_size = rows.scopes, rows.sizes[one], rows.sizes[other]
@@ -109,13 +109,13 @@ def _common_bits(rows: Clusters, one: Index, other: Index) -> tuple[int, int]:
     return mask, count
 
 
-@lean_kernel
+@kernel
 def _share(clusters: Clusters, these: Integers, those: Integers, masks: Integers) -> None:
     for pair in range(len(masks)):
         masks[pair] = _common_bits(clusters, these[pair], those[pair])[0]
 
 
-@lean_kernel
+@kernel
 def _insert(rows: Clusters, row: Index, variable: np.int32) -> None:
     scopes, size = rows.scopes, rows.sizes[row]
     for position in range(size):
@@ -128,7 +128,7 @@ def _insert(rows: Clusters, row: Index, variable: np.int32) -> None:
     scopes[row, size] = variable
 
 
-@lean_kernel
+@kernel
 def _post(rows: Clusters, pending: _Pending, row: Index) -> None:
     rows.parents[row] = -1
     for position in range(rows.sizes[row]):
@@ -137,7 +137,7 @@ def _post(rows: Clusters, pending: _Pending, row: Index) -> None:
         pending.counts[variable] += 1
 
 
-@lean_kernel
+@kernel
 def _mark_neighbours(
     rows: Clusters, pending: _Pending, keys: Integers, variable: np.int32, mark: Index
 ) -> int:
@@ -159,7 +159,7 @@ def _mark_neighbours(
     return marked + pending.counts[variable] - searched
 
 
-@lean_kernel
+@kernel
 def _house(
     rows: Clusters, pending: _Pending, keys: Integers, child: Index, first: Index, new: Index
 ) -> Index:
@@ -181,7 +181,7 @@ def _house(
     return home
 
 
-@lean_kernel
+@kernel
 def _borrow(rows: Clusters, pending: _Pending, keys: Integers, cluster: Index, lender: Index) -> None:
     """Take on variables of `lender` that are next to one which it lacks."""
     scopes, size = rows.scopes, rows.sizes[cluster]
@@ -194,7 +194,7 @@ def _borrow(rows: Clusters, pending: _Pending, keys: Integers, cluster: Index, l
             _insert(rows, cluster, scopes[lender, position])
 
 
-@lean_kernel
+@kernel
 def _link(rows: Clusters, first: Index, cluster: Index) -> None:
     """Link to the clusters since `first` that share most, for as long as each shares something new."""
     covered = 0
@@ -207,7 +207,7 @@ def _link(rows: Clusters, first: Index, cluster: Index) -> None:
         covered |= gained
 
 
-@lean_kernel
+@kernel
 def _pack(
     clauses: Clauses, rows: Clusters, pending: _Pending, queue: Tournament, choose: bool, order: Indices
 ) -> int:

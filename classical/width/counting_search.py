@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from formula.clauses import HARD, INFEASIBLE, Clauses, Formula, Occurrences
-from formula.compiled import Assignment, Indices, Integers, lean_kernel
+from formula.compiled import Assignment, Indices, Integers, kernel
 
 _OPEN = 2
 _STEP_WORK = 400_000
@@ -117,7 +117,7 @@ def count_by_components(formula: Formula, memory: int) -> Generator[None, None, 
     return (cost, answer[1]) if cost < INFEASIBLE else (INFEASIBLE, 0)
 
 
-@lean_kernel
+@kernel
 def _open_literals(clauses: Clauses, clause: int, values: Assignment) -> tuple[int, int]:
     """How many of a clause's literals are open, or -1 if it is satisfied, and one of them."""
     count = example = 0
@@ -130,7 +130,7 @@ def _open_literals(clauses: Clauses, clause: int, values: Assignment) -> tuple[i
     return count, example
 
 
-@lean_kernel
+@kernel
 def _propagate(
     clauses: Clauses, occurrences: Occurrences, space: _Space, literal: int, mark: int
 ) -> tuple[int, np.uint64]:
@@ -157,7 +157,7 @@ def _propagate(
     return assigned, cost
 
 
-@lean_kernel
+@kernel
 def _split(
     clauses: Clauses, occurrences: Occurrences, space: _Space, variables: Indices, mark: int
 ) -> tuple[int, int]:

@@ -20,7 +20,7 @@ from classical.width.shifting import Relaxation
 from decompose.decomposition import Decomposition
 from decompose.graph import Graph
 from formula.clauses import INFEASIBLE, starts_of
-from formula.compiled import Assignment, Costs, Indices, Integers, lean_kernel, saturating_add, scramble
+from formula.compiled import Assignment, Costs, Indices, Integers, kernel, saturating_add, scramble
 
 _STEP_WORK = 10_000_000
 _LONGEST_KEY = 62
@@ -129,7 +129,7 @@ class Descent:
             yield
 
 
-@lean_kernel
+@kernel
 def _predict(parents: Indices, boundaries: Graph, caches: Integers, visits: np.ndarray) -> None:
     """The last entry of `visits` is 1 and stands for the roots' parent."""
     for node in range(len(parents) - 1, -1, -1):
@@ -142,7 +142,7 @@ def _predict(parents: Indices, boundaries: Graph, caches: Integers, visits: np.n
         visits[node] = min(2 * calls, 1e200)
 
 
-@lean_kernel
+@kernel
 def _own_costs(
     clusters: Clusters, first: int, last: int, starts: Integers, tables: Costs, values: Assignment
 ) -> tuple[np.uint64, np.uint64]:
@@ -159,7 +159,7 @@ def _own_costs(
     return if_false, if_true
 
 
-@lean_kernel
+@kernel
 def _descend(
     tree: _Tree,
     clusters: Clusters,

@@ -24,7 +24,7 @@ from classical.width.tables import (
     plan_blocks,
 )
 from formula.clauses import HARD, INFEASIBLE, Clauses, Formula, starts_of
-from formula.compiled import Costs, Indices, Integers, lean_kernel
+from formula.compiled import Costs, Indices, Integers, kernel
 
 _STEP_ENTRIES = 10_000_000
 _ENTRIES_PER_SHIFT = 60
@@ -93,7 +93,7 @@ def _schedules(clusters: Clusters) -> tuple[Integers, Integers]:
     ]
 
 
-@lean_kernel
+@kernel
 def _fill(clauses: Clauses, clusters: Clusters, starts: Integers, tables: Costs, bits: Integers) -> None:
     for clause in range(len(clauses.weights)):
         home = clusters.homes[clause]
@@ -104,12 +104,12 @@ def _fill(clauses: Clauses, clusters: Clusters, starts: Integers, tables: Costs,
         add_clause(tables, starts[home], 1 << size, mask, pattern, clauses.weights[clause])
 
 
-@lean_kernel
+@kernel
 def _less(entry: np.uint64, taken: np.uint64) -> np.uint64:
     return entry if entry == uint64(INFEASIBLE) else entry - taken
 
 
-@lean_kernel
+@kernel
 def _visit(
     tables: Costs, start: int, size: int, mask: int, marginal: int, take: bool, places: Indices
 ) -> None:
@@ -133,7 +133,7 @@ def _visit(
         marginal = next_place(marginal, index, mask, block, span)
 
 
-@lean_kernel
+@kernel
 def _shift(tables: Costs, starts: Integers, shifts: Integers, done: int, places: Indices) -> int:
     """Do a step's worth of shifts after the first `done`. Returns how many are done then."""
     marginal, work = starts[-1], 0

@@ -13,7 +13,7 @@ import numpy as np
 from numba import uint64
 
 from formula.clauses import Clauses, Formula, starts_of
-from formula.compiled import Indices, Integers, lean_kernel, saturating_add
+from formula.compiled import Indices, Integers, kernel, saturating_add
 
 BLOCK = 256
 """Entries whose places in a smaller table are worked out once and reused."""
@@ -35,7 +35,7 @@ class Buckets(NamedTuple):
         )
 
 
-@lean_kernel
+@kernel
 def falsifying_bits(clauses: Clauses, clause: int, bits: Integers) -> tuple[int, int]:
     """A clause is falsified where `index & mask == pattern`, if variable v has the bit `bits[v]`."""
     mask = pattern = 0
@@ -46,7 +46,7 @@ def falsifying_bits(clauses: Clauses, clause: int, bits: Integers) -> tuple[int,
     return mask, pattern
 
 
-@lean_kernel
+@kernel
 def add_clause(table: np.ndarray, start: int, size: int, mask: int, pattern: int, weight: int) -> None:
     """Add a weight wherever `index & mask == pattern`, in the table of `size` entries at `start`."""
     run = mask & -mask if mask else size
@@ -61,7 +61,7 @@ def add_clause(table: np.ndarray, start: int, size: int, mask: int, pattern: int
             break
 
 
-@lean_kernel
+@kernel
 def plan_blocks(size: int, mask: int, places: Indices) -> tuple[bool, int, int]:
     """How to walk a table in blocks, alongside the smaller table whose scope is the bits in `mask`.
 
@@ -82,7 +82,7 @@ def plan_blocks(size: int, mask: int, places: Indices) -> tuple[bool, int, int]:
     return False, block, span
 
 
-@lean_kernel
+@kernel
 def next_place(place: int, index: int, mask: int, block: int, span: int) -> int:
     """The place under `mask` of the block after the one at `index`, whose own place is `place`."""
     while index & block:
@@ -93,7 +93,7 @@ def next_place(place: int, index: int, mask: int, block: int, span: int) -> int:
     return place + span if mask & block else place
 
 
-@lean_kernel
+@kernel
 def add_table(table: np.ndarray, start: int, size: int, mask: int, source: int, places: Indices) -> None:
     """To the table at `start`, add the one at `source`, whose scope is the bits in `mask`."""
     contiguous, block, span = plan_blocks(size, mask, places)

@@ -13,7 +13,7 @@ import numpy as np
 from decompose.linear.order import Order, ranks_of
 from decompose.steps import finish
 from formula.clauses import Formula, Occurrences
-from formula.compiled import Costs, Indices, Integers, lean_kernel, scramble
+from formula.compiled import Costs, Indices, Integers, kernel, scramble
 
 _STEP_WORK = 2_000_000
 """Words of sets that are read between yields."""
@@ -98,7 +98,7 @@ def _sweep(formula: Formula, elements: Indices, budget: int) -> Generator[None, 
     return Sweep(sweep.starts, sweep.moves[: sweep.starts[-1]].copy())
 
 
-@lean_kernel
+@kernel
 def _deal_bits(line: _Line, spare: Indices) -> int:
     """Returns how many bits are ever in use at once."""
     num_variables = len(line.elements) - len(line.bits)
@@ -123,7 +123,7 @@ def _deal_bits(line: _Line, spare: Indices) -> int:
     return dealt
 
 
-@lean_kernel
+@kernel
 def _advance(
     line: _Line, step: int, count: int, sets: Costs, table: Indices, changes: Costs, sweep: Sweep
 ) -> tuple[int, int]:
@@ -159,7 +159,7 @@ def _advance(
     return step, count
 
 
-@lean_kernel
+@kernel
 def _list_changes(line: _Line, step: int, changes: Costs) -> bool:
     """The bits that each value of a variable sets, or the bit that a clause clears. True for a variable."""
     for word in range(changes.shape[1]):
@@ -179,7 +179,7 @@ def _list_changes(line: _Line, step: int, changes: Costs) -> bool:
     return True
 
 
-@lean_kernel
+@kernel
 def _number(sets: Costs, latest: int, table: Indices) -> int:
     """The index of the set that equals the latest one, which is entered in the hash table if it is new."""
     key = np.uint64(0)

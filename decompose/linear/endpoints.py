@@ -10,7 +10,7 @@ import numpy as np
 from decompose.graph import Graph, constraint_graph
 from decompose.linear.order import Order, Orders, incidences, ranks_of, sorted_by
 from formula.clauses import Formula
-from formula.compiled import Indices, Integers, lean_kernel
+from formula.compiled import Indices, Integers, kernel
 
 _SEARCHES = 3
 _HUB_SHARE = 0.75
@@ -44,7 +44,7 @@ def _by_right_ends(side: Indices, owners: Integers, neighbour_ranks: Indices) ->
     return side[sorted_by(ends[side])]
 
 
-@lean_kernel
+@kernel
 def _search_from_ends(graph: Graph, visits: Indices, queue: Indices) -> None:
     """Search each component a few times, each time from where the last search ended."""
     done = 0

@@ -8,7 +8,7 @@ from decompose.graph import Graph, constraint_graph
 from decompose.linear.order import Order, Orders, incidences, lacking, ranks_of, sorted_by
 from decompose.tournament import Tournament, replay
 from formula.clauses import Formula
-from formula.compiled import Indices, lean_kernel
+from formula.compiled import Indices, kernel
 
 
 def simple_orders(formula: Formula) -> Orders:
@@ -57,7 +57,7 @@ def shifted(formula: Formula, order: Order) -> Generator[None, None, Order]:
         yield
 
 
-@lean_kernel
+@kernel
 def _take_greedily(graph: Graph, placed_neighbours: Tournament, elements: Indices) -> None:
     for step in range(len(elements)):
         vertex = elements[step] = placed_neighbours.winners[1]

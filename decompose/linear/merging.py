@@ -11,7 +11,7 @@ import numpy as np
 
 from decompose.linear.order import Order, arranged
 from formula.clauses import Clauses, Formula
-from formula.compiled import Indices, lean_kernel
+from formula.compiled import Indices, kernel
 
 
 def merge_interval(formula: Formula, variables: Indices, clauses: Indices) -> Order | None:
@@ -51,7 +51,7 @@ def _places(rows: Clauses, num_variables: int, k: int) -> Indices | None:
     return places if _place(rows, k, first_rows, held_by, places) else None
 
 
-@lean_kernel
+@kernel
 def _place(rows: Clauses, k: int, first_rows: Indices, held_by: Indices, places: Indices) -> bool:
     for row in range(len(places) - 1, -1, -1):
         for position in range(rows.starts[row], rows.starts[row + 1]):
@@ -79,7 +79,7 @@ def _place(rows: Clauses, k: int, first_rows: Indices, held_by: Indices, places:
     return True
 
 
-@lean_kernel
+@kernel
 def _find_gaps(rows: Clauses, held_by: Indices, gaps: Indices, remainders: Indices) -> None:
     for row in range(len(gaps)):
         first = len(held_by) - 1

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from formula.clauses import Clauses, Formula, starts_of
-from formula.compiled import Indices, Integers, Mask, lean_kernel
+from formula.compiled import Indices, Integers, Mask, kernel
 
 Orders = tuple[Indices, Indices]
 """The variables and the clauses, each in order but not yet merged."""
@@ -80,7 +80,7 @@ def lacking(formula: Formula, order: Order) -> Integers:
     return counts
 
 
-@lean_kernel
+@kernel
 def _count_lacking(rows: Clauses, places: Indices, seen: Mask, counts: Integers) -> None:
     passed = seen_ahead = 0
     for row in range(len(places)):

@@ -16,7 +16,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from formula.clauses import HARD
-from formula.compiled import Indices, Integers, lean_kernel
+from formula.compiled import Indices, Integers, kernel
 from formula.errors import InputError
 from formula.formats.numbers import LARGEST_EXPONENT, Decimals
 
@@ -84,7 +84,7 @@ def is_count(word: bytes) -> bool:
     return word.isdigit() and len(word) < 20
 
 
-@lean_kernel
+@kernel
 def scan_clauses(
     text: Bytes,
     words: Words,
@@ -146,7 +146,7 @@ def scan_clauses(
     return Stop.END if opened < 0 else Stop.UNFINISHED, opened, count, first_spanning
 
 
-@lean_kernel
+@kernel
 def _plain_clauses(
     words: Words,
     position: int,
@@ -193,13 +193,13 @@ def _plain_clauses(
     return position, count
 
 
-@lean_kernel
+@kernel
 def _byte(words: Words, position: int) -> int:
     """Unsigned indices spare the test for counting from the end."""
     return int(np.int64(words[np.uint64(position)]) & 0xFF)
 
 
-@lean_kernel
+@kernel
 def _short_number(words: Words, start: int, end: int) -> tuple[int, int]:
     """The value of one to seven digits, or else -1, and the byte after them."""
     word, bits = np.int64(words[np.uint64(start)]), 8 * (end - start)
@@ -213,7 +213,7 @@ def _short_number(words: Words, start: int, end: int) -> tuple[int, int]:
     return int(digits), int(word >> bits & 0xFF)
 
 
-@lean_kernel
+@kernel
 def scan_rows(
     text: Bytes, position: int, columns: int, lowest: int, highest: int, pairs: Indices, values: Decimals
 ) -> tuple[Stop, int, int]:
@@ -247,19 +247,19 @@ def scan_rows(
     return Stop.END, position, count
 
 
-@lean_kernel
+@kernel
 def _opens_comment(byte: int) -> bool:
     return byte | _LOWER_CASE == _C or byte == _HASH
 
 
-@lean_kernel
+@kernel
 def _line_end(text: Bytes, position: int) -> int:
     while text[position] != _NEWLINE:
         position += 1
     return position
 
 
-@lean_kernel
+@kernel
 def _integer(text: Bytes, position: int) -> tuple[int, int]:
     """The value, which saturates beyond 2^40, and where it ends: -1 if the token is something else."""
     negative = text[position] == _MINUS
@@ -271,7 +271,7 @@ def _integer(text: Bytes, position: int) -> tuple[int, int]:
     return -value if negative else value, position if position > first and text[position] <= _SPACE else -1
 
 
-@lean_kernel
+@kernel
 def _decimal(text: Bytes, position: int, numbers: Decimals, slot: np.int64) -> int:
     """Store the number here. Returns where it ends, or -1 if the token is something else."""
     negative = text[position] == _MINUS

@@ -6,7 +6,7 @@ from typing import IO
 import numpy as np
 
 from formula.clauses import HARD, INFEASIBLE, Clauses, Formula
-from formula.compiled import lean_kernel
+from formula.compiled import kernel
 from formula.errors import UsageError
 from formula.formats.scanning import Bytes
 
@@ -50,7 +50,7 @@ def _write_clauses(clauses: Clauses, weighted: bool, file: IO[bytes]) -> None:
         file.write(text[: _spell_clauses(clauses, first, last, weighted, text)].tobytes())
 
 
-@lean_kernel
+@kernel
 def _spell_clauses(clauses: Clauses, first: int, last: int, weighted: bool, text: Bytes) -> int:
     size = np.int64(0)
     for clause in range(first, last):
@@ -68,7 +68,7 @@ def _spell_clauses(clauses: Clauses, first: int, last: int, weighted: bool, text
     return int(size)
 
 
-@lean_kernel
+@kernel
 def _spell(number: int, text: Bytes, start: np.int64) -> np.int64:
     """Write a number and a space. Returns where they end."""
     end, rest = start + 1, number // 10

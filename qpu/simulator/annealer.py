@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from formula.compiled import Indices, RandomState, Reals, lean_kernel, random_below, random_state
+from formula.compiled import Indices, RandomState, Reals, kernel, random_below, random_state
 
 _BETAS = np.geomspace(0.2, 8.0, 500).astype(np.float32)
 _READS_AT_ONCE = 128
@@ -59,7 +59,7 @@ def anneal(ising: Ising, reads: int, noise: float, rng: np.random.Generator) -> 
     return np.concatenate(batches)
 
 
-@lean_kernel
+@kernel
 def _sweep(
     starts: Indices,
     neighbours: Indices,
