@@ -87,6 +87,8 @@ def sweep(
     From scratch, the variables not yet reached count as coin tosses (Johnson's conditional
     expectations), so that no leaf is bent to fit values that are still arbitrary.
     """
+    if from_scratch:
+        formula = formula.scaled(_FINE_WEIGHT / max(1, formula.soft_weight))
     counted, reached = formula, np.zeros(formula.num_variables, bool)
 
     def take(leaf: Leaf, samples: Assignment) -> None:
@@ -99,8 +101,9 @@ def sweep(
     try:
         for batch in layout.batches:
             if from_scratch and batch:
-                reached[np.concatenate(batch)] = True
-                counted = _expectation(formula, reached)
+                variables = np.concatenate(batch)
+                reached[variables] = True
+                counted = _expectation(formula.around(variables), reached)
             leaves = (Leaf.cut(counted, variables, assignment) for variables in batch)
             for leaf, samples, decided in solver.solve(filter(is_improvable, leaves)):
                 if decided is not None and not np.array_equal(decided, leaf.current):
@@ -118,7 +121,7 @@ def sweep(
 
 def _expectation(formula: Formula, reached: Mask) -> Formula:
     """Each literal that is not reached leaves its soft clause, and halves that clause's weight."""
-    starts, literals, weights = formula.scaled(_FINE_WEIGHT / max(1, formula.soft_weight)).clauses
+    starts, literals, weights = formula.clauses
     kept = reached[literals >> 1] | np.repeat(formula.hard, formula.lengths)
     lengths = np.diff(starts_of(kept)[starts])
     halved = weights >> (formula.lengths - lengths)

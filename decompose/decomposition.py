@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from decompose.graph import Graph, subgraph
-from formula.clauses import starts_of
+from formula.clauses import positions_of, starts_of
 from formula.compiled import Indices, Integers, kernel
 
 
@@ -67,10 +67,8 @@ class Decomposition:
 
     def boundary_pairs(self, nodes: Indices | Integers) -> tuple[Integers, Indices]:
         """For every member of these nodes' boundaries, the place of the node in `nodes`, and the member."""
-        sizes = self.sizes[nodes]
-        places = np.repeat(np.arange(len(nodes)), sizes)
-        shifts = self.boundaries.starts[nodes] - starts_of(sizes)[:-1]
-        return places, self.boundaries.neighbours[np.arange(len(places)) + shifts[places]]
+        starts, members = self.boundaries
+        return np.repeat(np.arange(len(nodes)), self.sizes[nodes]), members[positions_of(starts, nodes)]
 
     def restricted(self, nodes: Indices) -> "Decomposition":
         """The decomposition of some or all of the nodes, eliminated in the order given."""

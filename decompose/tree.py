@@ -13,7 +13,7 @@ import numpy as np
 from decompose.graph import Graph, components, constraint_graph, subgraph
 from decompose.packing import Packer
 from decompose.separators import bisect, separate
-from formula.clauses import Formula
+from formula.clauses import Formula, positions_of
 from formula.compiled import Indices, Mask
 from formula.deadline import Deadline
 
@@ -115,7 +115,7 @@ class TreeBuilder:
         batch_of = np.full(self._graph.num_vertices, -1)
         batches: list[list[Indices]] = []
         for block in blocks:
-            around = np.concatenate([neighbours[starts[vertex] : starts[vertex + 1]] for vertex in block])
+            around = neighbours[positions_of(starts, block)]
             batch = int(np.argmin(np.bincount(batch_of[around] + 1, minlength=len(batches) + 2)[1:] > 0))
             if batch == len(batches):
                 batches.append([])

@@ -48,6 +48,11 @@ class Clauses(NamedTuple):
             np.concatenate([part.weights for part in parts]),
         )
 
+    def take(self, chosen: np.ndarray) -> "Clauses":
+        """The clauses with these numbers, in this order, in time linear in their size."""
+        starts = starts_of(self.starts[chosen + 1] - self.starts[chosen])
+        return Clauses(starts, self.literals[positions_of(self.starts, chosen)], self.weights[chosen])
+
 
 class Occurrences(NamedTuple):
     """Literal l is in `clauses[starts[l] : starts[l + 1]]`, so a variable's two lists are adjacent."""
@@ -145,6 +150,18 @@ class Formula:
         clauses = Clauses(starts_of(self.lengths[chosen]), literals, self.clauses.weights[chosen])
         return replace(self, clauses=clauses)
 
+    def around(self, variables: Indices) -> "Formula":
+        """The clauses that mention these variables."""
+        starts, clauses = self.occurrences
+        touched = np.unique(clauses[positions_of(starts[::2], variables)])
+        return Formula(self.num_variables, self.clauses.take(touched))
+
+    def renumbered(self, order: Indices) -> "Formula":
+        """Variable i of the result is `order[i]`."""
+        literals = self.clauses.literals
+        renamed = (2 * np.argsort(order)[literals >> 1] + (literals & 1)).astype(np.int32)
+        return replace(self, clauses=self.clauses._replace(literals=renamed))
+
     def reweighted(self, weights: Integers) -> "Formula":
         """The same clauses with other weights, and no offset."""
         return Formula(self.num_variables, self.clauses._replace(weights=weights))
@@ -165,6 +182,13 @@ def starts_of(lengths: np.ndarray) -> Integers:
     starts = np.zeros(len(lengths) + 1, np.int64)
     np.cumsum(lengths, out=starts[1:])
     return starts
+
+
+def positions_of(starts: Integers, rows: np.ndarray) -> Integers:
+    """Where the entries of these rows are in a flat array, row after row."""
+    lengths = starts[rows + 1] - starts[rows]
+    gathered = starts_of(lengths)
+    return np.arange(gathered[-1]) + np.repeat(starts[rows] - gathered[:-1], lengths)
 
 
 def from_dimacs(literals: np.ndarray) -> Indices:

@@ -12,7 +12,6 @@ import numpy as np
 from classical.reductions import reduce
 from classical.sat import first_feasible
 from classical.search import Incumbent, Search
-from classical.width.bounds import in_order
 from classical.width.counting_search import count_by_components
 from classical.width.counting_tables import count_by_tables, table_bytes
 from classical.width.dp import allowance
@@ -155,7 +154,7 @@ def _counters(search: Search, tree: Decomposition | None, tables: bool, method: 
         order = np.argsort(np.diff(formula.occurrences.starts[::2]), kind="stable").astype(np.int32)
     else:
         order = tree.order[tree.order < formula.num_variables]
-    ordered = replace(in_order(formula, order), offset=formula.offset)
+    ordered = formula.renumbered(order)
     if tree is not None and tables:
         by_tables = count_by_tables(ordered, tree)
         if method == "dp" or tree.entries <= _FEW_ENTRIES:

@@ -85,6 +85,18 @@ class Clusters(NamedTuple):
         return masks
 
 
+def fitting_clusters(
+    formula: Formula, size: int, room: int, rng: np.random.Generator | None = None
+) -> tuple[Clusters, Indices]:
+    """`Clusters.of` with the largest size up to this one that fits in `room` bytes, or else the smallest."""
+    least = max(formula.longest_clause, 2)
+    for largest in range(max(size, least), least - 1, -1):
+        clusters, order = Clusters.of(formula, largest, rng)
+        if 8 * (clusters.entries + (1 << largest)) <= room:
+            break
+    return clusters, order
+
+
 class _Pending(NamedTuple):
     """For each variable, a linked list of its cells in `scopes`, in the rows that have no parent yet."""
 

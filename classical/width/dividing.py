@@ -11,10 +11,11 @@ from itertools import count, islice
 import numpy as np
 
 from classical.search import Search, Steps
-from classical.width.bounds import FIRST_SIZE, Lattice, ascend, fitting_clusters, in_order, record_bound
-from classical.width.clusters import Clusters
+from classical.width.bounds import FIRST_SIZE, record_bound
+from classical.width.clusters import Clusters, fitting_clusters
 from classical.width.descent import Descent
 from classical.width.dp import allowance, optimise_narrow_part
+from classical.width.lattice import Lattice
 from classical.width.shifting import Relaxation
 from decompose.decomposition import Decomposition
 from decompose.graph import constraint_graph
@@ -53,13 +54,13 @@ def divide(
             tree, clusters = _tree_for_bound(search, formula, size, room)
             last = clusters.scopes.shape[1] < size
         if last or not explore:
-            tree, (clusters, _) = given, fitting_clusters(in_order(formula, given.order), size, room)
+            tree, (clusters, _) = given, fitting_clusters(formula.renumbered(given.order), size, room)
             last |= clusters.scopes.shape[1] < size
         building = _SECONDS_PER_ENTRY * clusters.entries
         if building > seconds:
             return
-        relaxation = Relaxation(in_order(formula, tree.order), clusters)
-        for _ in ascend(relaxation, _LEAST_SWEEP_GAIN):
+        relaxation = Relaxation(formula.renumbered(tree.order), clusters)
+        for _ in relaxation.ascend(_LEAST_SWEEP_GAIN):
             record_bound(search, lattice.round_up(relaxation.bound))
             yield
         bounds.append(relaxation.constant / relaxation.scale)

@@ -31,6 +31,7 @@ _ENTRIES_PER_SHIFT = 60
 _SHARE_BITS = 8
 _WHOLE = 1 << _SHARE_BITS
 _FINEST_SCALE = 2**24
+_MOST_SWEEPS = 100
 
 
 class Relaxation:
@@ -66,6 +67,17 @@ class Relaxation:
                 done = _shift(self.tables, self.starts, shifts, done, places)
                 yield
         self._swept = True
+
+    def ascend(self, least_gain: float, gap: int = 0) -> Iterator[None]:
+        """Sweep until one gains only a small share of what all have gained, or of a gap if that is more."""
+        yield from self.sweep()
+        first = self.constant
+        for _ in range(_MOST_SWEEPS if (self.clusters.links >= 0).any() else 0):
+            previous = self.constant
+            yield from self.sweep()
+            stake = max(self.constant - first, gap * self.scale)
+            if self.constant - previous <= least_gain * stake:
+                return
 
 
 def _schedules(clusters: Clusters) -> tuple[Integers, Integers]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formula.clauses import Clauses, Formula, starts_of
+from formula.clauses import Clauses, Formula
 from formula.compiled import Indices, Integers, Mask, kernel
 
 Orders = tuple[Indices, Indices]
@@ -50,11 +50,8 @@ def incidences(formula: Formula) -> tuple[Integers, Integers]:
 
 def arranged(formula: Formula, variables: Indices, clauses: Indices) -> Clauses:
     """The clauses in the given order, with each literal replaced by its variable's rank."""
-    lengths = formula.lengths[clauses]
-    starts = starts_of(lengths)
-    sources = np.repeat(formula.clauses.starts[clauses] - starts[:-1], lengths) + np.arange(starts[-1])
-    ranks = ranks_of(variables)[formula.clauses.literals[sources] >> 1]
-    return Clauses(starts, ranks, formula.clauses.weights[clauses])
+    rows = formula.clauses.take(clauses)
+    return rows._replace(literals=ranks_of(variables)[rows.literals >> 1])
 
 
 def sorted_by(keys: np.ndarray) -> Indices:

@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 from pysat.examples.rc2 import RC2
 from pysat.formula import WCNF
 
-from classical.width.bounds import Lattice, ascend, in_order, lower_bound
+from classical.width.bounds import lower_bound
 from classical.width.clusters import Clusters
 from classical.width.dividing import divide
+from classical.width.lattice import Lattice
 from classical.width.methods import dc, dp, prove_if_narrow, smooth_dc
 from classical.width.shifting import Relaxation
 from decompose.graph import constraint_graph
@@ -91,9 +92,9 @@ def test_shifting_keeps_the_cost_of_every_assignment(size):
     for seed in range(4):
         formula = normalise(dense_formula(seed, variables=12))
         clusters, order = Clusters.of(formula, size, np.random.default_rng(seed))
-        formula, rows = in_order(formula, order), all_assignments(12)
+        formula, rows = formula.renumbered(order), all_assignments(12)
         relaxation = Relaxation(formula, clusters)
-        list(ascend(relaxation, 0.01))
+        list(relaxation.ascend(0.01))
         totals = np.full(len(rows), relaxation.constant, object)
         for scope, length, start in zip(clusters.scopes, clusters.sizes, relaxation.starts, strict=False):
             totals += relaxation.tables[
