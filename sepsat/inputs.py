@@ -1,5 +1,6 @@
 """The one way in for a problem, from the command line, over HTTP and in Python."""
 
+import logging
 import os
 import sys
 from dataclasses import replace
@@ -11,7 +12,9 @@ from formula.formats import bqm, objects
 from formula.formats.limits import DEFAULT_LIMITS, Limits
 from formula.formats.reading import read_file
 from formula.problem import Problem
-from sepsat.options import Format
+from sepsat.options import Format, Options
+
+log = logging.getLogger("sepsat")
 
 
 def read(
@@ -38,6 +41,14 @@ def read(
     if format is None and problem.format == "wcnf" and _is_named_cnf(source):
         warning = "the file is named .cnf, but was read as a WCNF: each clause starts with its weight"
         problem = replace(problem, warnings=(*problem.warnings, warning))
+    return problem
+
+
+def read_and_warn(source: Any, options: Options) -> Problem:
+    """For a caller with no result to carry the reader's doubts, which are logged instead."""
+    problem = read(source, format=options.format, maximize=options.maximize)
+    for warning in problem.warnings:
+        log.warning("%s", warning)
     return problem
 
 

@@ -14,7 +14,7 @@ from formula.deadline import Deadline
 from formula.substitution import normalise
 from qpu.samplers import OFFLINE_BUDGET, SamplerRequest, open_qpu
 from qpu.usage import Usage
-from sepsat.inputs import read
+from sepsat.inputs import read_and_warn
 from sepsat.options import Options
 from sepsat.result import OutlineNode, TreeShape
 
@@ -55,7 +55,7 @@ class Tree:
 def tree(source: Any, **settings: Any) -> Tree:
     """Cut a problem into leaves of at most `qubits` QUBO variables. `settings` are fields of `Options`."""
     options = Options.checked(**settings)
-    problem = read(source, format=options.format)
+    problem = read_and_warn(source, options)
     formula, rng = normalise(problem.formula), np.random.default_rng(options.seed or 0)
     if options.sampler != "qpu":
         budget = options.qubits or OFFLINE_BUDGET

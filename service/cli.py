@@ -35,7 +35,8 @@ class _Notices(logging.Handler):
     """Looks up stderr for each notice, since a live display replaces it while it runs."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        print(f"sepsat: {self.format(record)}", file=sys.stderr)
+        kind = "warning: " if record.levelno == logging.WARNING else ""
+        print(f"sepsat: {kind}{self.format(record)}", file=sys.stderr)
 
 
 def main() -> None:

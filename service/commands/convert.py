@@ -9,7 +9,6 @@ from typing import Annotated
 
 import typer
 
-import sepsat
 from sepsat import Options, UsageError
 from service.flags import with_options
 
@@ -37,17 +36,16 @@ def convert(
 ) -> None:
     """Write a problem in another format, or as its MAX2SAT or QUBO."""
     from formula.formats.conversion import WRITERS
+    from sepsat.inputs import read_and_warn
 
     name = Path(out.lower())
     compressor = _COMPRESSORS.get(name.suffix)
     target = to or _SUFFIXES.get(Path(name.stem).suffix if compressor else name.suffix)
     if target not in WRITERS:
         raise UsageError(f"choose the new format with --to: one of {', '.join(WRITERS)}")
-    problem = sepsat.read(file, format=options.format, maximize=options.maximize)
-    for warning in problem.warnings:
-        log.warning("sepsat: warning: %s", warning)
+    problem = read_and_warn(file, options)
     if problem.precision is not None:
-        log.warning("sepsat: warning: rounding moved the objective by up to %g", problem.precision)
+        log.warning("rounding moved the objective by up to %g", problem.precision)
 
     # Nothing is opened until the conversion has worked, so a refusal leaves an earlier OUT as it was.
     converted = io.BytesIO()

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-import sepsat
 from sepsat import Options
 from service.flags import JsonFlag, with_options
 
@@ -24,8 +23,9 @@ def order(
     from decompose.linear.candidates import candidates
     from decompose.linear.cuts import ps_width_of
     from formula.substitution import normalise
+    from sepsat.inputs import read_and_warn
 
-    formula = normalise(sepsat.read(file, format=options.format).formula)
+    formula = normalise(read_and_warn(file, options).formula)
     budget = options.memory_cap // 4
     found = [(each, ps_width_of(formula, each.order, budget)) for each in candidates(formula) if each]
     narrowest, ps_width = min(found, key=lambda pair: (pair[1] is None, pair[1], pair[0].k))

@@ -1,12 +1,10 @@
 """`sepsat verify`."""
 
-import logging
 import math
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-import sepsat
 from sepsat import InputError, Options, UsageError
 from service.flags import with_options
 
@@ -15,8 +13,6 @@ if TYPE_CHECKING:
     from formula.problem import Problem
 
 _LITERALS_SHOWN = 12
-
-log = logging.getLogger("sepsat")
 
 
 def register(app: typer.Typer) -> None:
@@ -33,12 +29,11 @@ def verify(
 ) -> None:
     """Check an answer's hard clauses and claimed cost. Exits 0 if it is valid and 1 if not."""
     from formula.formats.solutions import Mismatch, read_solution
+    from sepsat.inputs import read_and_warn
 
     if file == solution == "-":
         raise UsageError("only one of the two files can be standard input")
-    problem = sepsat.read(file, format=options.format, maximize=options.maximize)
-    for warning in problem.warnings:
-        log.warning("sepsat: warning: %s", warning)
+    problem = read_and_warn(file, options)
     try:
         answer = read_solution(solution, problem.formula.num_variables)
         fault = _broken_clause(problem, answer) or _false_claim(problem, answer)

@@ -147,3 +147,17 @@ def test_help_lists_every_option_and_imports_nothing_heavy():
     imported = {line.rpartition("| ")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numba", "numpy", "dimod", "fastapi", "sqlalchemy"}
+
+
+@pytest.mark.parametrize(
+    "command", ["solve", "tree", "count", "order", "convert --to wcnf", "verify {solution}"], ids=str
+)
+def test_every_command_reports_a_doubtful_file_once(command, tmp_path):
+    (tmp_path / "answer").write_text("v 11\n")
+    name, *rest = command.format(solution=tmp_path / "answer").split()
+    warnings = [
+        line
+        for line in run(name, "-", *rest, text="p cnf 2 5\n1 2 0\n").stderr.splitlines()
+        if "header" in line
+    ]
+    assert warnings == ["sepsat: warning: line 1: the header declares 5 clauses, but the file has 1"]
