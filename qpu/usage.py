@@ -25,6 +25,11 @@ class Usage(BaseModel):
     warnings: list[str] = Field([], exclude=True, repr=False)
     """For the result's own list."""
 
+    @property
+    def committed_qpu_seconds(self) -> float:
+        """What counts against a cap."""
+        return self.qpu_seconds + self.unconfirmed_qpu_seconds
+
     def warn(self, message: str) -> None:
         if message not in self.warnings:
             self.warnings = [*self.warnings, message]

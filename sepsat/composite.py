@@ -7,6 +7,7 @@ import dimod
 import numpy as np
 
 from formula.errors import UsageError
+from formula.formats.solutions import from_bits
 from sepsat.options import Options
 from sepsat.result import Result
 from sepsat.solving import solve
@@ -75,7 +76,7 @@ class SeparatorComposite(dimod.ComposedSampler):
 
         results: list[Result] = []
         for read in range(reads):
-            spent = sum(result.sampler.qpu_seconds for result in results)
+            spent = sum(result.sampler.committed_qpu_seconds for result in results)
             settings: dict[str, Any] = options.model_dump(include=set(_OPTIONS)) | {
                 "time_limit": options.seconds / reads,
                 "max_qpu_seconds": max(0.0, options.max_qpu_seconds - spent) / (reads - read),
@@ -115,8 +116,8 @@ def _bits(state: Any, labels: list[Any]) -> str:
 def _sampleset(bqm: Any, labels: list[Any], results: list[Result]) -> Any:
     """A read that ended before its first answer has no row."""
     answered = [result for result in results if result.assignment is not None]
-    bits = np.frombuffer("".join(result.assignment or "" for result in answered).encode(), np.int8)
-    rows = bits.reshape(len(answered), len(labels)) - np.int8(ord("0"))
+    bits = from_bits("".join(result.assignment or "" for result in answered))
+    rows = bits.reshape(len(answered), len(labels)).astype(np.int8)
     best = min(answered, key=lambda result: result.cost or 0, default=results[0])
     info = {
         "result": best.model_dump(),

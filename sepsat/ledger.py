@@ -2,15 +2,14 @@
 
 import threading
 
-import numpy as np
-
 from decompose.tree import Node
 from formula.clauses import INFEASIBLE
 from formula.compiled import Assignment
 from formula.deadline import Deadline
+from formula.formats.solutions import to_bits
 from formula.problem import Problem
 from qpu.usage import Usage
-from sepsat.result import Bound, Improvement, Result, SamplerReport, Status, TreeShape
+from sepsat.result import Bound, Improvement, Result, SamplerReport, TreeShape, status_of
 from sepsat.trees import shape_of
 
 
@@ -36,10 +35,6 @@ class Ledger:
     def version(self) -> tuple[object, ...]:
         """Changes whenever the result does, the time aside."""
         return self._cost, self._lower_bound, self._tree is None, self._usage.calls, self._usage.qpu_seconds
-
-    @property
-    def settled(self) -> bool:
-        return self._lower_bound >= self._cost
 
     def record_answer(self, assignment: Assignment, source: str) -> None:
         cost = self._problem.formula.cost(assignment)
@@ -70,13 +65,14 @@ class Ledger:
 
     def result(self) -> Result:
         with self._lock:
-            best = self.best
+            best, cost = self.best, None if self._cost == INFEASIBLE else self._cost
+            lower_bound = None if self._lower_bound == INFEASIBLE else self._lower_bound
             return Result(
-                status=self._status(),
-                cost=None if best is None else self._cost,
-                lower_bound=None if self._lower_bound == INFEASIBLE else self._lower_bound,
+                status=status_of(cost, lower_bound, self._problem.precision),
+                cost=cost,
+                lower_bound=lower_bound,
                 objective=None if best is None else self._problem.objective(best),
-                assignment=None if best is None else (best + np.uint8(ord("0"))).tobytes().decode(),
+                assignment=None if best is None else to_bits(best),
                 seconds=self._seconds(),
                 seed=self._seed,
                 tree=self._tree or TreeShape(),
@@ -87,16 +83,10 @@ class Ledger:
                 warnings=[*self._warnings, *self._usage.warnings],
             )
 
-    def _status(self) -> Status:
-        if self.best is None:
-            return "unsatisfiable" if self.settled else "unknown"
-        # A proof about rounded weights says nothing exact about the file's own.
-        return "optimal" if self.settled and self._problem.precision is None else "feasible"
-
     def _seconds(self) -> float:
         return round(self._deadline.elapsed, 4)
 
     def _stop_if_settled(self) -> None:
         assert self._lower_bound <= self._cost, "the lower bound is above an answer"
-        if self.settled:
+        if self._lower_bound == self._cost:
             self._deadline.stop()

@@ -16,6 +16,14 @@ _STATUS_LINE_AND_EXIT = {
 }
 
 
+def status_of(cost: int | None, lower_bound: int | None, precision: float | None) -> Status:
+    """From the fields of a `Result`."""
+    if cost is None:
+        return "unsatisfiable" if lower_bound is None else "unknown"
+    # A proof about rounded weights says nothing exact about the file's own.
+    return "optimal" if cost == lower_bound and precision is None else "feasible"
+
+
 class OutlineNode(NamedTuple):
     depth: int
     variables: int

@@ -5,12 +5,10 @@ import secrets
 from collections.abc import Callable
 from typing import Any, Protocol
 
-import numpy as np
-
 from formula.compiled import Assignment
 from formula.deadline import Deadline
 from formula.errors import SamplerError, UsageError
-from formula.formats.solutions import read_solution
+from formula.formats.solutions import from_bits, read_solution
 from formula.problem import Problem
 from qpu.samplers import SamplerRequest, build_sampler, import_samplers
 from qpu.usage import Usage
@@ -120,7 +118,7 @@ def _parse_initial(initial: str | os.PathLike[str], problem: Problem) -> Assignm
         raise UsageError("the initial assignment must be a string of 0 and 1")
     if len(initial) != expected:
         raise UsageError(f"the initial assignment has {len(initial)} values for {expected} variables")
-    return np.frombuffer(initial.encode(), np.uint8) - np.uint8(ord("0"))
+    return from_bits(initial)
 
 
 def _watch(run: Run, progress: Callable[[Result], object] | None, cancel: Flag | None) -> None:

@@ -133,7 +133,7 @@ class Attempt:
             metrics.qpu_seconds.inc(max(0, usage.qpu_seconds - (before.qpu_seconds if before else 0)))
             if report.ended and self._stop_reason != "shutdown":
                 # Nothing more can be sent, so the estimates give way to the bill.
-                self._unsaved.qpu_seconds = usage.qpu_seconds + usage.unconfirmed_qpu_seconds
+                self._unsaved.qpu_seconds = usage.committed_qpu_seconds
         if report.qpu_seconds is not None:
             self._unsaved.qpu_seconds = self._earlier.qpu_seconds + report.qpu_seconds
             self._waiting_submissions += 1

@@ -3,7 +3,7 @@
 from typing import Any
 
 from sepsat.options import Options
-from sepsat.result import Result, SamplerReport
+from sepsat.result import Result, SamplerReport, status_of
 from service.store.jobs import Progress
 
 _LEAST_SECONDS = 0.1
@@ -27,16 +27,13 @@ def continued(earlier: Progress, later: Result) -> Result:
     first = first or Result.model_validate({"sampler": {"name": later.sampler.name}})
     improved = later.cost is not None and (first.cost is None or later.cost < first.cost)
     best = later if improved or first.cost is None else first
-    bound = (
-        None
-        if None in (first.lower_bound, later.lower_bound)
-        else max(first.lower_bound or 0, later.lower_bound or 0)
-    )
-    status = "unsatisfiable" if bound is None else "optimal" if bound == best.cost else best.status
+    bound = None
+    if first.lower_bound is not None and later.lower_bound is not None:
+        bound = max(first.lower_bound, later.lower_bound)
     history = [step for step in later.history if first.cost is None or step.cost < first.cost]
     bounds = [step for step in later.bounds if step.lower_bound > (first.lower_bound or 0)]
     merged = {
-        "status": status,
+        "status": status_of(best.cost, bound, best.precision),
         "lower_bound": bound,
         "seconds": offset + later.seconds,
         "tree": later.tree if later.tree.leaves else first.tree,

@@ -26,10 +26,13 @@ class Solution(NamedTuple):
     """As claimed, like `objective`."""
     objective: float | None = None
 
-    @property
-    def bits(self) -> str:
-        """The assignment as `sepsat.solve` takes it."""
-        return (self.assignment + np.uint8(ord("0"))).tobytes().decode()
+
+def to_bits(assignment: Assignment) -> str:
+    return (assignment + np.uint8(ord("0"))).tobytes().decode()
+
+
+def from_bits(bits: str) -> Assignment:
+    return np.frombuffer(bits.encode(), np.uint8) - np.uint8(ord("0"))
 
 
 def read_solution(source: File, num_variables: int) -> Solution:
@@ -51,7 +54,7 @@ def _from_json(text: str, num_variables: int) -> Solution:
     cost, objective = result.get("cost"), result.get("objective")
     if not isinstance(cost, int | None) or not isinstance(objective, int | float | None):
         raise InputError("the JSON's cost must be an integer, and its objective a number")
-    return Solution(_from_bits(bits, num_variables, None), cost, objective)
+    return Solution(_counted_bits(bits, num_variables, None), cost, objective)
 
 
 def _from_lines(text: str, num_variables: int) -> Solution:
@@ -82,14 +85,14 @@ def _from_lines(text: str, num_variables: int) -> Solution:
     # With one variable, `v 1` and `v 0` on lines of their own are a literal and the end of the list.
     unspaced = all(len(words) <= 1 for _, words in values) and (len(values) == 1 or num_variables > 1)
     if unspaced and _BITS.fullmatch(bits):
-        return Solution(_from_bits(bits, num_variables, values[0][0]), cost)
+        return Solution(_counted_bits(bits, num_variables, values[0][0]), cost)
     return Solution(_from_literals(values, num_variables), cost)
 
 
-def _from_bits(bits: str, num_variables: int, line: int | None) -> Assignment:
+def _counted_bits(bits: str, num_variables: int, line: int | None) -> Assignment:
     if len(bits) != num_variables:
         raise Mismatch(f"the assignment has {len(bits)} values for {num_variables} variables", line)
-    return np.frombuffer(bits.encode(), np.uint8) - np.uint8(ord("0"))
+    return from_bits(bits)
 
 
 def _from_literals(values: list[tuple[int, list[str]]], num_variables: int) -> Assignment:

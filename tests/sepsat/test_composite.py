@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from dwave.samplers import SimulatedAnnealingSampler
 
-from sepsat import SeparatorComposite, UsageError
+from sepsat import Result, SeparatorComposite, UsageError
 from tests.stand_in import stand_in
 
 
@@ -92,3 +92,15 @@ def test_a_structured_child_is_embedded_on_and_the_reads_share_its_cap():
         assert sampleset.info["qpu_seconds"] == pytest.approx(simulator.account.qpu_seconds, abs=1e-4)
     assert sampleset.info["result"]["sampler"]["gain"] > 0
     dimod.testing.assert_sampleset_energies(sampleset, bqm)
+
+
+def test_qpu_time_that_was_never_reported_counts_against_later_reads(monkeypatch):
+    caps = []
+
+    def lose_the_reply(bqm, max_qpu_seconds, **_):
+        caps.append(max_qpu_seconds)
+        return Result(sampler={"name": "qpu", "unconfirmed_qpu_seconds": max_qpu_seconds})
+
+    monkeypatch.setattr("sepsat.composite.solve", lose_the_reply)
+    SeparatorComposite().sample_ising({"a": 1}, {}, num_reads=4, max_qpu_seconds=1)
+    assert caps == [0.25] * 4

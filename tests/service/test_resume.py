@@ -59,6 +59,13 @@ def test_the_best_of_both_attempts_stands(first, later, status, cost):
     assert (whole.status, whole.cost, whole.assignment) == (status, cost, cost and f"{cost:b}")
 
 
+def test_rounded_weights_are_not_called_optimal_after_a_resume():
+    first, later = (
+        each.model_copy(update={"precision": 1e-9}) for each in (result(7), result(7, 5, bound=5))
+    )
+    assert continued(Progress(1, 0, first), later).status == "feasible"
+
+
 def test_defaults_bend_to_the_ceilings_and_requests_do_not():
     limits = Limits(max_time_limit=5, max_qpu_seconds=0.25, max_memory="1GiB", sampler="tabu")
     options = limits.admit({"strategy": "exact"})

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from formula.errors import InputError
-from formula.formats.solutions import Mismatch, read_solution
+from formula.formats.solutions import Mismatch, read_solution, to_bits
 
 
 @pytest.mark.parametrize(
@@ -25,7 +25,7 @@ from formula.formats.solutions import Mismatch, read_solution
 )
 def test_styles(content, bits, cost):
     solution = read_solution(content, len(bits))
-    assert (solution.bits, solution.cost) == (bits, cost)
+    assert (to_bits(solution.assignment), solution.cost) == (bits, cost)
 
 
 @pytest.mark.parametrize(
@@ -53,4 +53,4 @@ def test_any_text_gives_an_assignment_or_an_input_error(text):
         solution = read_solution(text.encode(), 2)
     except InputError:
         return
-    assert solution.bits in ("00", "01", "10", "11")
+    assert to_bits(solution.assignment) in ("00", "01", "10", "11")
