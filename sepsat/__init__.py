@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from formula.errors import InputError, LimitError, SamplerError, SepsatError, UsageError
+from formula.formats.limits import Limits
 from sepsat.options import Options
 from sepsat.result import Result
 
@@ -13,18 +14,20 @@ if TYPE_CHECKING:
     from sepsat.counting import Count, count
     from sepsat.inputs import read
     from sepsat.solving import solve
-    from sepsat.trees import tree
+    from sepsat.trees import Tree, tree
 
 __all__ = [
     "Count",
     "InputError",
     "LimitError",
+    "Limits",
     "Options",
     "Problem",
     "Result",
     "SamplerError",
     "SeparatorComposite",
     "SepsatError",
+    "Tree",
     "UsageError",
     "count",
     "read",
@@ -37,6 +40,7 @@ _LAZY = {
     "Count": "sepsat.counting",
     "Problem": "formula.problem",
     "SeparatorComposite": "sepsat.composite",
+    "Tree": "sepsat.trees",
     "count": "sepsat.counting",
     "read": "sepsat.inputs",
     "solve": "sepsat.solving",
