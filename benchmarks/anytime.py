@@ -13,8 +13,9 @@ from itertools import accumulate, product
 from pathlib import Path
 
 import sepsat
-from benchmarks.harness import OUT, VARIANTS, Trace, run
+from benchmarks.harness import VARIANTS, Trace, run
 from benchmarks.peers import PEERS
+from benchmarks.report import markdown_table, output, publish
 from formula.formats.writing import write_wcnf
 from formula.generators.spatial import cover, labels, torus
 from formula.generators.uniform import random_ksat
@@ -48,7 +49,7 @@ class Instance:
 
 def load(folder: Path | None, manifest: Path | None) -> list[Instance]:
     if folder is None:
-        folder = OUT / "generated"
+        folder = output("generated")
         folder.mkdir(exist_ok=True)
         for name, generate in GENERATED.items():
             with (folder / f"{name}.wcnf").open("wb") as file:
@@ -68,14 +69,12 @@ def load(folder: Path | None, manifest: Path | None) -> list[Instance]:
 
 
 def table(instances: list[Instance], solvers: list[str]) -> str:
-    """Objectives: the median over seeds, starred if every seed proved it."""
-
     def cell(instance: Instance, traces: list[Trace]) -> str:
         costs = [trace.cost for trace in traces if trace.cost is not None]
         star = "*" * all(trace.proven for trace in traces)
         return f"{instance.objective(statistics.median_low(costs)):.15g}{star}" if costs else f"none{star}"
 
-    rows = [["", "best", *solvers], ["---"] + ["---:"] * (1 + len(solvers))]
+    rows = []
     for instance in instances:
         best = "none" if instance.best is None else f"{instance.objective(instance.best):.15g}"
         rows.append([instance.path.name, best, *(cell(instance, instance.traces[name]) for name in solvers)])
@@ -83,7 +82,8 @@ def table(instances: list[Instance], solvers: list[str]) -> str:
     rows += [
         [name, "", *(figures.get(name, "") for figures in summaries)] for name in max(summaries, key=len)
     ]
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    title = "Objectives: the median over seeds, starred if every seed proved it."
+    return markdown_table(title, ["", "best", *solvers], rows)
 
 
 def summary(instances: list[Instance], solver: str) -> dict[str, str]:
@@ -158,7 +158,6 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=1, help="runs at a time")
     arguments = parser.parse_args()
 
-    OUT.mkdir(exist_ok=True)
     instances = load(arguments.folder, arguments.manifest)
     tasks = list(product(instances, arguments.solvers, range(1, arguments.seeds + 1)))
     with ThreadPoolExecutor(arguments.jobs) as pool:
@@ -166,17 +165,14 @@ def main() -> None:
         for (instance, solver, _), trace in zip(tasks, traces, strict=True):
             instance.traces.setdefault(solver, []).append(trace)
 
-    stem = OUT / "-".join(
-        [arguments.folder.stem if arguments.folder else "generated", *arguments.solvers[:3]]
-    )
+    stem = "-".join([arguments.folder.stem if arguments.folder else "generated", *arguments.solvers[:3]])
     raw = {
         i.path.name: {solver: list(map(asdict, traces)) for solver, traces in i.traces.items()}
         for i in instances
     }
-    stem.with_suffix(".json").write_text(json.dumps(raw))
-    stem.with_suffix(".md").write_text(text := table(instances, arguments.solvers))
-    print(text)
-    plot(instances, arguments.seconds, stem.with_suffix(".png"))
+    output(f"{stem}.json").write_text(json.dumps(raw))
+    publish(f"{stem}.md", table(instances, arguments.solvers))
+    plot(instances, arguments.seconds, output(f"{stem}.png"))
 
 
 if __name__ == "__main__":

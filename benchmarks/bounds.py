@@ -9,10 +9,9 @@ import sys
 from pathlib import Path
 
 import sepsat
-from benchmarks.papers.markdown import markdown_table
+from benchmarks.report import markdown_table, publish
 
 _PROOF_SECONDS, _TARGET_GAP = 10, 0.03
-_OUT = Path(__file__).with_name("out") / "bounds.md"
 
 
 def measure(path: Path, strategy: str, seconds: float) -> tuple[float, list[object]]:
@@ -36,9 +35,7 @@ def main() -> None:
     large = [measure(gset / name, "auto", arguments.seconds) for name in ("G67", "G81")]
     header = ["Graph", "Strategy", "Cut", "No cut is over", "Gap", "Seconds"]
     table = markdown_table("Bounds on the Gset", header, [row for _, row in small + large])
-    print(table)
-    _OUT.parent.mkdir(exist_ok=True)
-    _OUT.write_text(table + "\n")
+    publish("bounds.md", table)
     sys.exit(1 if any(gap for gap, _ in small) or any(gap > _TARGET_GAP for gap, _ in large) else 0)
 
 

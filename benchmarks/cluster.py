@@ -17,6 +17,7 @@ import numpy as np
 import psutil
 
 import sepsat
+from benchmarks.report import publish
 from classical.portfolio import improve
 from formula.deadline import Expired
 from formula.generators.spatial import cover, torus
@@ -26,7 +27,6 @@ from tests.oracles import search_of
 from tests.service.problems import random_wcnf
 from tests.service.servers import DaskWorker, Scheduler, Server
 
-OUT = Path(__file__).with_name("out")
 BATCH_JOBS = 12
 SPREAD_SECONDS = 10
 
@@ -119,12 +119,10 @@ def _cpu(process: psutil.Process) -> float:
 
 
 def main(parts: list[str]) -> None:
-    OUT.mkdir(exist_ok=True)
     for part in parts or ["batch", "spread"]:
         with tempfile.TemporaryDirectory() as folder, Scheduler(Path(folder)) as scheduler:
             figures = {"batch": batch, "spread": spread}[part](scheduler)
-        print(part, json.dumps(figures, indent=1), flush=True)
-        (OUT / f"cluster_{part}.json").write_text(json.dumps(figures, indent=1))
+        publish(f"cluster_{part}.json", json.dumps(figures, indent=1))
 
 
 if __name__ == "__main__":

@@ -10,11 +10,10 @@ import sys
 from pathlib import Path
 
 import sepsat
-from benchmarks.papers.markdown import markdown_table
+from benchmarks.report import markdown_table, publish
 from formula.compiled import clock
 
 _SECONDS = 60
-_OUT = Path(__file__).with_name("out") / "counting.md"
 
 
 def measure(path: Path, published: int) -> tuple[str, int, str, str]:
@@ -34,9 +33,7 @@ def main() -> None:
         entries = [row for row in csv.DictReader(file, delimiter="\t") if row["goal"] == "count"]
     rows = [measure(folder / entry["path"], int(entry["best_known"])) for entry in entries]
     table = markdown_table("Model counts", ["File", "Digits", "Against the published count", "Seconds"], rows)
-    print(table)
-    _OUT.parent.mkdir(exist_ok=True)
-    _OUT.write_text(table + "\n")
+    publish("counting.md", table)
     verdicts = [row[2] for row in rows]
     sys.exit(1 if not rows or "WRONG" in verdicts or verdicts.count("no count") > 1 else 0)
 

@@ -10,7 +10,6 @@ import resource
 import sys
 import time
 from itertools import zip_longest
-from pathlib import Path
 from typing import NamedTuple
 
 import dimod
@@ -19,7 +18,7 @@ import psutil
 from dwave.samplers import TreeDecompositionSolver
 from matplotlib.figure import Figure
 
-from benchmarks.papers.markdown import markdown_table
+from benchmarks.report import markdown_table, output, publish
 from classical.search import Incumbent, Search
 from classical.width.methods import dc, dp
 from decompose.graph import constraint_graph
@@ -43,7 +42,6 @@ _DIAL = {
     "dc, 1 GiB": (dc, DEFAULT_MEMORY),
     "dp": (dp, DEFAULT_MEMORY),
 }
-_OUT = Path(__file__).with_name("out")
 
 
 class Point(NamedTuple):
@@ -83,7 +81,7 @@ def plot(widths: list[int], curves: dict[str, list[Point]]) -> None:
         axes.set_xticks(_ROWS, [f"{rows}\n{width}" for rows, width in zip(_ROWS, widths, strict=True)])
         axes.grid(alpha=0.3)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=len(curves))
-    figure.savefig(_OUT / "dial.png", dpi=90)
+    figure.savefig(output("dial.png"), dpi=90)
 
 
 def main() -> None:
@@ -112,9 +110,7 @@ def main() -> None:
     ]
     lines = zip_longest(_ROWS, widths, *cells, fillvalue="-")
     table = markdown_table(f"Proofs within {_SECONDS} s", ["Rows", "Width", *curves], lines)
-    print(table)
-    _OUT.mkdir(exist_ok=True)
-    (_OUT / "dial.md").write_text(table + "\n")
+    publish("dial.md", table)
     plot(widths, curves)
     own, peer = (sum(point.seconds for point in curves[name][: len(curves[_PEER])]) for name in ("dp", _PEER))
     met = len(curves["dp"]) >= len(curves[_PEER]) and own <= peer and len(curves["dc, 0"]) > _ROWS.index(4)

@@ -7,7 +7,6 @@ import threading
 from dataclasses import dataclass, field
 from pathlib import Path
 
-OUT = Path(__file__).parent / "out"
 VARIANTS = {
     "sepsat": ["--workers", "1"],
     "no-leaves": ["--workers", "1", "--sampler", "none"],

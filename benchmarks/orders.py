@@ -8,27 +8,24 @@ from pathlib import Path
 
 import numpy as np
 from pysat.examples.rc2 import RC2Stratified
-from pysat.formula import WCNF
 
 import sepsat
-from benchmarks.papers.markdown import markdown_table
+from benchmarks.peers import to_pysat
+from benchmarks.report import markdown_table, publish
 from classical.greedy import greedy_assignment
 from examples.car_sequencing import overloads
-from formula.clauses import HARD, Formula
+from formula.clauses import Formula
 from formula.generators.carseq import decode, encode, read_plant
 from formula.generators.interval import interval
 from formula.generators.uniform import random_ksat
 from formula.substitution import normalise
 
 LIMIT = 10
-OUTPUT = Path(__file__).with_name("out") / "orders.md"
 
 
 def rc2(formula: Formula) -> tuple[int | None, float]:
     """The optimum, or None at the limit, and the seconds taken."""
-    wcnf = WCNF()
-    for weight, clause in formula:
-        wcnf.append(clause, None if weight == HARD else weight)
+    wcnf = to_pysat(formula)
     start = time.perf_counter()
     with RC2Stratified(wcnf, adapt=True, exhaust=True, minz=True) as solver:
         alarm = threading.Timer(LIMIT, solver.interrupt)
@@ -90,9 +87,7 @@ def sequences(folder: Path) -> str:
 
 def main() -> None:
     report = "\n\n".join([proofs(), greedy(), *(sequences(Path(folder)) for folder in sys.argv[1:])])
-    print(report)
-    OUTPUT.parent.mkdir(exist_ok=True)
-    OUTPUT.write_text(report + "\n")
+    publish("orders.md", report)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The solvers that sepsat is compared with: `python -m benchmarks.peers NAME FILE SECONDS SEED`.
 
-Each prints `[seconds, cost]` for every answer, rescored by sepsat's scorer. A peer's clock starts
+Each prints `[seconds, cost, proven]` for every answer, rescored by sepsat's scorer. A peer's clock starts
 once the problem is in its own form, so reading and imports are free for it and not for sepsat.
 """
 
@@ -11,6 +11,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from pysat.examples.rc2 import RC2, RC2Stratified
+from pysat.formula import WCNF
 
 import sepsat
 from decompose.leaves import Leaf
@@ -95,13 +97,15 @@ def decomposer(formula: Formula, seconds: float, seed: int, report: Reporter) ->
     _iterate(workflow, _whole_qubo(formula), seconds, report)
 
 
-def rc2(formula: Formula, seconds: float, seed: int, report: Reporter) -> None:
-    from pysat.examples.rc2 import RC2, RC2Stratified
-    from pysat.formula import WCNF
-
+def to_pysat(formula: Formula) -> WCNF:
     wcnf = WCNF()
     for weight, clause in formula:
         wcnf.append(clause, weight=None if weight == HARD else weight)
+    return wcnf
+
+
+def rc2(formula: Formula, seconds: float, seed: int, report: Reporter) -> None:
+    wcnf = to_pysat(formula)
     report.start()
     solver = RC2Stratified if len(set(wcnf.wght)) > 1 else RC2
     if (model := solver(wcnf, adapt=True, exhaust=True, minz=True).compute()) is not None:

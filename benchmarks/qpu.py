@@ -27,6 +27,7 @@ import psutil
 from dwave.system import DWaveSampler
 
 import sepsat
+from benchmarks.report import output
 from formula.generators.spatial import torus
 from qpu.simulator.server import Simulator, simulate
 from qpu.simulator.settings import Fault, Settings
@@ -39,7 +40,6 @@ _TIME_SHARE = 1 / 5
 _SEEDS = range(5)
 _SOLVES, _WARM_UP = 200, 20
 _FLAT_MEGABYTES = 10
-_OUT = Path(__file__).parent / "out"
 
 Line = tuple[str, bool]
 """A finding, and whether it meets its target."""
@@ -174,10 +174,9 @@ def main() -> None:
     arguments = parser.parse_args()
     if missing := [name for name in ("G11", "G14", "G32", "G67") if not (arguments.folder / name).is_file()]:
         parser.error(f"{arguments.folder} lacks {', '.join(missing)}")
-    _OUT.mkdir(exist_ok=True)
     all_met = True
     for part in arguments.only or _PARTS:
-        with (_OUT / f"qpu-{part}.txt").open("w") as report:
+        with output(f"qpu-{part}.txt").open("w") as report:
             for finding, met in _PARTS[part](arguments.folder):
                 all_met &= met
                 for stream in (sys.stdout, report):

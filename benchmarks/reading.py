@@ -13,6 +13,7 @@ from pathlib import Path
 from pysat.formula import WCNF
 
 import sepsat
+from benchmarks.report import publish
 from formula.formats.writing import write_wcnf
 from formula.generators.spatial import cover, torus
 from formula.generators.uniform import random_ksat
@@ -20,7 +21,6 @@ from formula.generators.uniform import random_ksat
 TARGET = 10
 _REPEATS = 5
 _SMALLEST_BYTES = 100_000  # Below this, both readers take a few milliseconds.
-_OUT = Path(__file__).parent / "out" / "reading.txt"
 
 
 def generate(folder: Path) -> None:
@@ -53,9 +53,7 @@ def compare(folder: Path) -> bool:
     lines += [
         f"{name:40.40} {own * 1e3:10.1f} {peer * 1e3:10.1f} {peer / own:6.1f}" for name, own, peer in rows
     ]
-    print(*lines, sep="\n")
-    _OUT.parent.mkdir(exist_ok=True)
-    _OUT.write_text("\n".join(lines) + "\n")
+    publish("reading.txt", "\n".join(lines))
     return rows[-1][2] >= TARGET * rows[-1][1]
 
 

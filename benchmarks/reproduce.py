@@ -5,8 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.papers import branching, egeland, wang_greedy, wang_width
-
-OUTPUT = Path(__file__).with_name("out") / "reproduce.md"
+from benchmarks.report import output
 
 
 def main() -> None:
@@ -21,8 +20,7 @@ def main() -> None:
         "Fürer and Kasiviswanathan; Raible and Fernau; Wolff": branching.table,
         "Egeland": partial(egeland.table, folder),
     }
-    OUTPUT.parent.mkdir(exist_ok=True)
-    with OUTPUT.open("w", encoding="utf-8") as file:
+    with output("reproduce.md").open("w", encoding="utf-8") as file:
         for title, table in sections.items():
             section = f"## {title}\n\n{table()}\n"
             print(section, flush=True)

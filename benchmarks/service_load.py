@@ -22,6 +22,7 @@ import numpy as np
 import psutil
 from sqlalchemy import insert, select
 
+from benchmarks.report import publish
 from service.client import Client
 from service.jobs import Job
 from service.store.database import Database
@@ -30,7 +31,6 @@ from tests.service.problems import ENDLESS, TINY, cost_of, random_wcnf
 from tests.service.servers import PostgreSQL, Server, wait_for
 from tests.stand_in import stand_in
 
-OUT = Path(__file__).with_name("out")
 JOBS, CLIENTS, KILLS = 1000, 20, 12
 SMALL_VARIABLES = 8
 TINY_JOBS = 300
@@ -216,7 +216,6 @@ def _scratch() -> Iterator[Path]:
 
 
 def main(parts: list[str]) -> None:
-    OUT.mkdir(exist_ok=True)
     for part in parts or ["faults", "speed", "qpu"]:
         figures = {}
         with ExitStack() as stack:
@@ -228,8 +227,7 @@ def main(parts: list[str]) -> None:
                 figures["sqlite"] = measure(folder, f"sqlite:///{folder}/jobs.db")
                 url = stack.enter_context(PostgreSQL()).new_database()
                 figures["postgresql"] = measure(stack.enter_context(_scratch()), url)
-        print(part, json.dumps(figures, indent=1), flush=True)
-        (OUT / f"service_{part}.json").write_text(json.dumps(figures, indent=1))
+        publish(f"service_{part}.json", json.dumps(figures, indent=1))
 
 
 if __name__ == "__main__":

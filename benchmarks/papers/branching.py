@@ -6,7 +6,7 @@ from functools import partial
 import networkx as nx
 import numpy as np
 
-from benchmarks.papers.markdown import markdown_table
+from benchmarks.report import markdown_table
 from classical.branching.autarky import autarky
 from classical.branching.branch import branch
 from classical.branching.plans import bfs_separator

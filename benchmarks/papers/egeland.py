@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.papers.markdown import markdown_table
+from benchmarks.report import markdown_table
 from decompose.linear.endpoints import breadth_first_order, by_right_ends
 from decompose.linear.heuristics import barycentre_orders, greedy_order, shifted, simple_orders
 from decompose.linear.merging import merge_least_k

@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.papers.greedy_model import satisfied_per_variable
-from benchmarks.papers.markdown import markdown_table
+from benchmarks.report import markdown_table
 from classical.greedy import greedy_search
 from classical.gsat import gsat, ols
 from classical.search import Incumbent, Search, Technique

@@ -5,7 +5,7 @@ import math
 import networkx as nx
 import numpy as np
 
-from benchmarks.papers.markdown import markdown_table
+from benchmarks.report import markdown_table
 from classical.width.descent import predicted_visits
 from decompose.decomposition import Decomposition
 from decompose.graph import Graph, constraint_graph
