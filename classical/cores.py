@@ -31,7 +31,8 @@ _STRATUM_RATIO = 2
 def cores(search: Search) -> Steps:
     if search.incumbent.settled:
         return
-    with RC2(WCNF(), solver="glucose4") as rc2:
+    # MiniSat keeps to its budgets: see `classical.sat.Oracle`.
+    with RC2(WCNF(), solver="minisat22") as rc2:
         yield from _CoreSearch(search, rc2).steps()
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Generator, Sequence
 
 import numpy as np
-from pysat.solvers import Glucose4
+from pysat.solvers import Minisat22
 
 from classical.search import Search, Steps
 from formula.clauses import INFEASIBLE, Formula
@@ -14,10 +14,13 @@ _CONFLICTS_PER_STEP = 1000
 
 
 class Oracle:
-    """Glucose, because PySAT lets it release the GIL and stop on a budget of propagations."""
+    """MiniSat, because it releases the GIL and keeps to a budget.
+
+    Glucose looks at its budget only when it restarts, which on some formulas it never does.
+    """
 
     def __init__(self, formula: Formula) -> None:
-        self.solver = Glucose4()
+        self.solver = Minisat22()
         self._numbers = np.arange(1, formula.num_variables + 1)
         for _, clause in formula.only(formula.hard):
             self.solver.add_clause(clause)

@@ -3,28 +3,17 @@ from typing import get_args
 
 import pytest
 from hypothesis import given, settings
-from pysat.examples.rc2 import RC2
-from pysat.formula import WCNF
 
 import sepsat
-from formula.clauses import HARD
 from formula.generators.spatial import cover, labels, torus
 from formula.generators.uniform import random_ksat
 from sepsat.options import Method
 from tests import samplers
+from tests.classical.proofs import rc2_optimum
 from tests.oracles import assert_proven, assert_sound, brute_force, formulas
 
 PATIENT = {"seed": 1, "workers": 1, "time_limit": 120}
 HARD_TO_PROVE = random_ksat(400, 4000, max_weight=9, hard=300)
-
-
-def rc2_optimum(formula):
-    wcnf = WCNF()
-    for weight, clause in formula:
-        wcnf.append(clause, weight=None if weight == HARD else weight)
-    with RC2(wcnf, adapt=True, exhaust=True) as rc2:
-        rc2.compute()
-        return rc2.cost
 
 
 @pytest.mark.parametrize("strategy", ["auto", "exact"])

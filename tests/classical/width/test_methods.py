@@ -5,8 +5,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pysat.examples.rc2 import RC2
-from pysat.formula import WCNF
 
 from classical.width.bounds import lower_bound
 from classical.width.clusters import Clusters
@@ -21,6 +19,7 @@ from formula.errors import UsageError
 from formula.generators.spatial import torus
 from formula.generators.uniform import random_ksat
 from formula.substitution import normalise
+from tests.classical.proofs import rc2_optimum
 from tests.oracles import all_assignments, all_costs, brute_force, formulas, plain_cost, search_of
 
 METHODS = [dp, dc, smooth_dc, prove_if_narrow]
@@ -69,13 +68,8 @@ def test_equals_brute_force_where_tables_do_not_fit(method, memory):
 @pytest.mark.parametrize("method", [dp, dc])
 def test_equals_rc2_on_a_torus(method, memory):
     formula = torus(4, 12, max_weight=9, seed=3)
-    wcnf = WCNF()
-    for weight, clause in formula:
-        wcnf.append(clause, weight)
-    with RC2(wcnf) as rc2:
-        rc2.compute()
-        incumbent = solved(method, formula, memory=memory)
-        assert incumbent.cost == incumbent.lower_bound == rc2.cost + formula.offset
+    incumbent = solved(method, formula, memory=memory)
+    assert incumbent.cost == incumbent.lower_bound == rc2_optimum(formula)
 
 
 @pytest.mark.parametrize("seed", range(6))
