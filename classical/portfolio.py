@@ -89,7 +89,11 @@ def slow_provers(formula: Formula, zeal: float) -> list[Entry]:
 
 def improvers(formula: Formula, population: Population) -> list[Entry]:
     fresh, reheated = Replicas(population, reheated=False), Replicas(population, reheated=True)
-    annealing, sat = (0.05, 15) if _is_encoded(formula) else (1, 3)
+    if _is_encoded(formula):
+        annealing, weighting, sat = 0.05, 2, 15
+    else:
+        # Annealing is at its best on pairs. With longer clauses, weighting often wins, but late and at once.
+        annealing, weighting, sat = 1, 2 if formula.longest_clause <= 2 else 12, 3
     return [
         # Annealing has nothing to show until a turn ends, so it is hurried there: first fresh, then reheated.
         Entry(fresh, lambda _: annealing * (5 if fresh.turns else 25), ready=at_once),
@@ -98,7 +102,7 @@ def improvers(formula: Formula, population: Population) -> list[Entry]:
             lambda _: annealing * (3 if reheated.turns > 1 else 25),
             ready=lambda search: fresh.turns > 0 and has_answer(search),
         ),
-        Entry(partial(local_search, population=population), base=2, ready=at_once),
+        Entry(partial(local_search, population=population), base=weighting, ready=at_once),
         Entry(guided_search, base=sat),
         Entry(narrow_windows, base=0.5),
     ]

@@ -11,7 +11,7 @@ from formula.clauses import INFEASIBLE
 _FEWEST_SWEEPS, _FIRST_SWEEPS = 16, 300
 _FIRST_HORIZON_SHARE, _HORIZON_SHARE = 0.03, 0.45
 _GROWTH, _REHEATED_GROWTH = 2.5, 1.3
-_REHEAT = (0.6, 0.9)
+_REHEAT = (0.45, 0.85)
 # Long clauses cost a sweep the square of their length.
 _WORK_ANYWAY, _MOST_WORK_PER_LITERAL = 10_000_000, 40
 
