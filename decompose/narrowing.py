@@ -10,13 +10,12 @@ from itertools import cycle
 
 import numpy as np
 import pymetis
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from decompose.decomposition import Decomposition
 from decompose.elimination import Elimination
-from decompose.graph import Graph, subgraph
-from formula.compiled import Indices, Reals
+from decompose.graph import Graph
+from decompose.separators import sweep
+from formula.compiled import Reals
 
 _HEURISTICS = ("fill", "sweep", "numbering", "dissection", "fill", "sweep", "degree")
 # Work is in the edge look-ups of `Elimination`.
@@ -59,17 +58,6 @@ def nested_dissection(graph: Graph, rng: np.random.Generator) -> Decomposition:
     adjacency = pymetis.CSRAdjacency(graph.starts, graph.neighbours.astype(pymetis.zero_copy_dtype()))
     order, _ = pymetis.nested_dissection(adjacency, options=pymetis.Options(seed=int(rng.integers(2**31))))
     return Decomposition.of(graph, np.asarray(order, np.int32))
-
-
-def sweep(graph: Graph, rng: np.random.Generator) -> Indices:
-    """The vertices in a breadth-first order, from a random vertex of low degree in each component."""
-    count = graph.num_vertices
-    shuffle = rng.permutation(count).astype(np.int32)
-    starts, neighbours = subgraph(graph, shuffle)
-    if not len(neighbours):
-        return shuffle
-    matrix = csr_array((np.ones(len(neighbours), bool), neighbours, starts), shape=(count, count))
-    return shuffle[reverse_cuthill_mckee(matrix, symmetric_mode=True)[::-1]]
 
 
 def _bias(graph: Graph, heuristic: str, rng: np.random.Generator) -> Reals:

@@ -14,8 +14,8 @@ import numpy as np
 
 from decompose.decomposition import Decomposition
 from decompose.graph import Graph, components, constraint_graph, subgraph
-from decompose.narrowing import narrow_decomposition, nested_dissection, sweep
-from decompose.separators import BALANCE, bisect, separate
+from decompose.narrowing import narrow_decomposition, nested_dissection
+from decompose.separators import BALANCE, bisect, separate, sweep
 from decompose.steps import finish
 from formula.clauses import Formula
 from formula.compiled import Indices, Mask

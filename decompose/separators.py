@@ -1,13 +1,15 @@
 """Balanced vertex separators.
 
-METIS bisects the graph by edges. The cut edges form a bipartite graph, and its minimum vertex cover
+METIS or a sweep bisects the graph. The cut edges form a bipartite graph, and its minimum vertex cover
 (König's theorem) is the smallest set of vertices that meets them all.
 """
 
 import numpy as np
 import pymetis
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from decompose.graph import Graph
+from decompose.graph import Graph, subgraph
 from formula.compiled import Indices, Mask, kernel
 
 BALANCE = 3 / 4
@@ -40,6 +42,27 @@ def bisect(graph: Graph, counted: Mask, share: float, seed: int, avoid: Mask | N
         # METIS treats balance as a wish, and gives it up on some tiny or star-like graphs.
         order = np.argsort(side, kind="stable")
         side[order] = np.cumsum(counted[order]) > total // 2
+    return side
+
+
+def sweep(graph: Graph, rng: np.random.Generator) -> Indices:
+    """The vertices in a breadth-first order, from a random vertex of low degree in each component."""
+    count = graph.num_vertices
+    shuffle = rng.permutation(count).astype(np.int32)
+    starts, neighbours = subgraph(graph, shuffle)
+    if not len(neighbours):
+        return shuffle
+    matrix = csr_array((np.ones(len(neighbours), bool), neighbours, starts), shape=(count, count))
+    return shuffle[reverse_cuthill_mckee(matrix, symmetric_mode=True)[::-1]]
+
+
+def bisect_by_sweep(graph: Graph, counted: Mask, share: float, rng: np.random.Generator) -> Mask:
+    """Wang's greedy cut (section 3.3): what a breadth-first search reaches first.
+
+    On a mesh its front runs diagonally, and so has fewer vertices than a cut of the fewest edges.
+    """
+    order, side = sweep(graph, rng), np.empty(graph.num_vertices, bool)
+    side[order] = np.cumsum(counted[order]) <= np.ceil(share * np.count_nonzero(counted))
     return side
 
 

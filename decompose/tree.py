@@ -12,7 +12,7 @@ import numpy as np
 
 from decompose.graph import Graph, components, constraint_graph, subgraph
 from decompose.packing import Packer
-from decompose.separators import bisect, separate
+from decompose.separators import bisect, bisect_by_sweep, separate
 from formula.clauses import Formula, positions_of
 from formula.compiled import Indices, Mask
 from formula.deadline import Deadline
@@ -20,6 +20,7 @@ from formula.deadline import Deadline
 _LONGEST_CLIQUE = 16
 _CLIQUE_EDGES_PER_LITERAL = 3
 _FREE_CLIQUE_EDGES = 100_000
+_SWEEP_PATIENCE = 5
 
 
 @dataclass(eq=False)
@@ -69,6 +70,7 @@ class TreeBuilder:
         self._graph = constraint_graph(formula, _longest_clique(formula))
         self._packer = Packer(formula, budget)
         self._clause_vertices = np.arange(formula.num_variables, self._graph.num_vertices, dtype=np.int32)
+        self._sweeps_left = _SWEEP_PATIENCE
 
     @property
     def may_cut_clauses(self) -> bool:
@@ -88,8 +90,7 @@ class TreeBuilder:
                 if piece.qubits <= self._budget:
                     parent.children.append(Node(self._variables(piece.vertices), qubits=piece.qubits))
                     continue
-                graph, side = self._bisect(piece, rng, avoided)
-                separator = separate(graph, side)
+                separator = self._separator(piece, rng, avoided)
                 variables = self._variables(piece.vertices[separator])
                 node = Node(variables, cuts_clause=len(variables) < int(separator.sum()))
                 parent.children.append(node)
@@ -105,7 +106,7 @@ class TreeBuilder:
                 if piece.qubits <= self._budget:
                     blocks.append(self._variables(piece.vertices))
                 else:
-                    _, side = self._bisect(piece, rng, None)
+                    side = bisect(*self._halving(piece), int(rng.integers(2**31)))
                     pending += [piece.vertices[side], piece.vertices[~side]]
         return blocks
 
@@ -137,19 +138,26 @@ class TreeBuilder:
         grouped = np.split(vertices[np.argsort(bin_of, kind="stable")], np.cumsum(np.bincount(bin_of))[:-1])
         return [_Piece(group, size) for group, size in zip(grouped, sizes.tolist(), strict=False) if size]
 
-    def _bisect(self, piece: _Piece, rng: np.random.Generator, avoided: Mask | None) -> tuple[Graph, Mask]:
+    def _separator(self, piece: _Piece, rng: np.random.Generator, avoided: Mask | None) -> Mask:
+        """The smaller of METIS's and a sweep's. Sweeps can avoid nothing, and stop if they keep losing."""
+        graph, counted, share = self._halving(piece)
+        avoid = None if avoided is None else avoided[piece.vertices]
+        separator = separate(graph, bisect(graph, counted, share, int(rng.integers(2**31)), avoid))
+        if avoid is None and self._sweeps_left:
+            self._sweeps_left -= 1
+            swept = separate(graph, bisect_by_sweep(graph, counted, share, rng))
+            if swept.sum() < separator.sum():
+                self._sweeps_left += _SWEEP_PATIENCE
+                return swept
+        return separator
+
+    def _halving(self, piece: _Piece) -> tuple[Graph, Mask, float]:
+        """The piece's graph, which of its vertices count, and the share of them that one side should get."""
         self._deadline.check()
-        graph = subgraph(self._graph, piece.vertices)
         # Sides that are whole multiples of the budget make fuller leaves than halves do.
         leaves = -(-piece.qubits // self._budget)
-        side = bisect(
-            graph,
-            counted=piece.vertices < self._formula.num_variables,
-            share=(leaves // 2) / leaves,
-            seed=int(rng.integers(2**31)),
-            avoid=None if avoided is None else avoided[piece.vertices],
-        )
-        return graph, side
+        counted = piece.vertices < self._formula.num_variables
+        return subgraph(self._graph, piece.vertices), counted, (leaves // 2) / leaves
 
 
 def _longest_clique(formula: Formula) -> int:

@@ -9,8 +9,9 @@ from benchmarks.report import markdown_table
 from classical.width.descent import predicted_visits
 from decompose.decomposition import Decomposition
 from decompose.graph import Graph, constraint_graph
-from decompose.narrowing import narrow_decomposition, sweep
+from decompose.narrowing import narrow_decomposition
 from decompose.separator_width import balance_path, path_decomposition, separator_trees
+from decompose.separators import sweep
 from decompose.steps import finish
 from formula.clauses import Formula
 

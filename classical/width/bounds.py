@@ -16,7 +16,7 @@ from classical.width.dp import allowance
 from classical.width.lattice import Lattice
 from classical.width.shifting import Relaxation
 from decompose.graph import constraint_graph
-from decompose.narrowing import sweep
+from decompose.separators import sweep
 from formula.clauses import INFEASIBLE, Formula, starts_of
 
 FIRST_SIZE = 6

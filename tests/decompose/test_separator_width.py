@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 from hypothesis import given
 
-from decompose.narrowing import narrow_decomposition, sweep
+from decompose.narrowing import narrow_decomposition
 from decompose.separator_width import (
     BagTree,
     balance_path,
@@ -13,6 +13,7 @@ from decompose.separator_width import (
     rebalance,
     separator_trees,
 )
+from decompose.separators import sweep
 from decompose.steps import finish
 from formula.deadline import Deadline
 from formula.generators.spatial import torus

@@ -87,3 +87,12 @@ def test_blocks_in_one_batch_share_no_clause():
         assert all(
             len({block_of[abs(v)] for v in clause if abs(v) in block_of}) <= 1 for _, clause in formula
         )
+
+
+def test_sweeps_shrink_the_separators_of_a_mesh(monkeypatch):
+    def separator_variables():
+        return sum(len(build(torus(80, 80), 150, seed)[0].separator_variables()) for seed in range(3))
+
+    with_sweeps = separator_variables()
+    monkeypatch.setattr("decompose.tree._SWEEP_PATIENCE", 0)
+    assert with_sweeps < 0.95 * separator_variables()
