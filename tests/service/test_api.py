@@ -118,7 +118,7 @@ def test_a_full_queue_and_idempotent_retries(server):
     ("query", "content", "status", "words"),
     [
         ("", b"1 1 0\n2 two 0\n", 422, "line 2: "),
-        ("", gzip.compress(TINY)[:-9], 422, ""),
+        ("", gzip.compress(TINY, mtime=0)[:-9], 422, ""),
         ("qbits=4", TINY, 422, "unknown option 'qbits'"),
         ("qubits=0", TINY, 422, "qubits"),
         ("time_limit=nan", TINY, 422, "time_limit"),
@@ -132,7 +132,7 @@ def test_a_full_queue_and_idempotent_retries(server):
         ("workers=17", TINY, 422, "max_threads"),
         ("", b"1 2000000000 0\n", 413, "max_variables"),
         ("", b"1 1 0\n" * 40_000, 413, "max_upload"),
-        ("", gzip.compress(b"1 1 0\n" * 200_000), 413, "max_bytes"),
+        ("", gzip.compress(b"1 1 0\n" * 200_000, mtime=0), 413, "max_bytes"),
     ],
     ids=lambda value: "file" if isinstance(value, bytes) else None,
 )

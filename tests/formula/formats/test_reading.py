@@ -122,10 +122,10 @@ def test_conventions(content, variables, clauses):
         (b'{\n"type": ', 2, "damaged JSON"),
         (b'{"type": "SampleSet"}', None, "not a BinaryQuadraticModel"),
         (FILES[-1][:200], None, "truncated"),
-        (gzip.compress(FILES[0])[:-9], None, "gzip archive is truncated"),
+        (gzip.compress(FILES[0], mtime=0)[:-9], None, "gzip archive is truncated"),
         (lzma.compress(FILES[0])[:-9], None, "xz archive is truncated"),
         (bz2.compress(FILES[0])[:-9], None, "bzip2 archive is truncated"),
-        (gzip.compress(FILES[0])[:-8] + bytes(8), None, "gzip archive is damaged"),
+        (gzip.compress(FILES[0], mtime=0)[:-8] + bytes(8), None, "gzip archive is damaged"),
     ],
 )
 def test_damage_is_named_with_its_line(content, line, cause):
@@ -304,7 +304,9 @@ def printed(number):
 
 @st.composite
 def damaged_files(draw):
-    content = bytearray(draw(st.sampled_from([*FILES, gzip.compress(FILES[0]), lzma.compress(FILES[3])])))
+    content = bytearray(
+        draw(st.sampled_from([*FILES, gzip.compress(FILES[0], mtime=0), lzma.compress(FILES[3])]))
+    )
     words = [b"-", b"0", b"\n", b" ", b"h", b"p", b"%", b".", b"e", b"9" * 25, b"null", b"[]", b'"', b"1e400"]
     for _ in range(draw(st.integers(1, 4))):
         start = draw(st.integers(0, len(content)))
