@@ -20,7 +20,7 @@ from qpu.usage import Usage
 # An exhaustive sampler returns 2^n rows, so its leaves stay small whatever the budget.
 _EXHAUSTIVE_BUDGET = 14
 _READS = 4
-_SWEEPS = 300
+_SWEEPS = 350
 
 
 class LocalSolver:
