@@ -153,8 +153,9 @@ class Formula:
     def around(self, variables: Indices) -> "Formula":
         """The clauses that mention these variables."""
         starts, clauses = self.occurrences
-        touched = np.unique(clauses[positions_of(starts[::2], variables)])
-        return Formula(self.num_variables, self.clauses.take(touched))
+        touched = np.zeros(self.num_clauses, bool)
+        touched[clauses[positions_of(starts[::2], variables)]] = True
+        return Formula(self.num_variables, self.clauses.take(np.flatnonzero(touched)))
 
     def renumbered(self, order: Indices) -> "Formula":
         """Variable i of the result is `order[i]`."""
