@@ -1,5 +1,8 @@
+from pathlib import Path
+
 import pytest
 
+from benchmarks.papers import branching, wang_greedy, wang_width
 from benchmarks.papers.greedy_model import satisfied_per_variable
 from benchmarks.papers.wang_greedy import TABLES_4_2_AND_4_3, greedy_cost
 from formula.generators.uniform import degenerate
@@ -15,3 +18,12 @@ def test_the_model_is_within_3_percent_of_wang_s(count, density, width):
 def test_the_model_predicts_greedy_search_on_large_formulas(density, width):
     falsified = greedy_cost(degenerate(50_000, density * 50_000, width)) / 50_000
     assert density - satisfied_per_variable(density, width) == pytest.approx(falsified, abs=0.015)
+
+
+@pytest.mark.parametrize("table", [wang_width.table, wang_greedy.table, branching.priority_table])
+def test_the_papers_page_holds_what_is_printed(table, monkeypatch):
+    monkeypatch.setattr(wang_greedy, "TABLE_4_1", dict([next(iter(wang_greedy.TABLE_4_1.items()))]))
+    page = (Path(__file__).parents[1] / "docs" / "papers.md").read_text(encoding="utf-8").splitlines()
+    rows = [line for line in table().splitlines() if line.startswith("| ")]
+    assert len(rows) > 4
+    assert [row for row in rows if row not in page] == []

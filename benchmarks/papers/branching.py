@@ -19,6 +19,7 @@ from formula.deadline import Deadline
 from formula.generators.uniform import random_ksat
 from formula.strict_gadgets import CUT, disjunction, parity
 from formula.substitution import normalise
+from sepsat.options import DEFAULT_MEMORY
 
 SEEDS = range(5)
 
@@ -34,7 +35,7 @@ def most_nodes(technique, formulas) -> int:
     counts = []
     for formula in formulas:
         search, progress = (
-            Search(Incumbent(normalise(formula)), Deadline(), np.random.default_rng(0)),
+            Search(Incumbent(normalise(formula)), Deadline(), np.random.default_rng(0), DEFAULT_MEMORY),
             Progress(),
         )
         list(technique(search, progress))

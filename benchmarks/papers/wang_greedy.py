@@ -50,7 +50,7 @@ def greedy_cost(formula: Formula) -> int:
 
 
 def _cost(technique: Technique, formula: Formula, seed: int) -> int:
-    search = Search(Incumbent(formula), Deadline(), np.random.default_rng([1, seed]))
+    search = Search(Incumbent(formula), Deadline(), np.random.default_rng([1, seed]), memory=0)
     search.run(technique(search))
     return search.incumbent.cost
 
