@@ -145,4 +145,8 @@ if __name__ == "__main__":
     name, path, seconds, seed = sys.argv[1:]
     np.random.seed(int(seed))
     formula = normalise(sepsat.read(path).formula)
-    PEERS[name](formula, float(seconds), int(seed), Reporter(formula))
+    try:
+        PEERS[name](formula, float(seconds), int(seed), Reporter(formula))
+    except MemoryError as error:
+        # Kerberos makes a dense matrix of the whole QUBO. That is its result, and no fault of the benchmark.
+        print(f"{name} on {path}: {error}", file=sys.stderr)
