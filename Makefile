@@ -1,6 +1,7 @@
 PYTHON ?= $(shell command -v python3.11 || echo python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
+FOLDERS := service classical qpu decompose formula
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
 .PHONY: demo test lint bench reproduce pins clean
@@ -17,11 +18,15 @@ test: $(VENV)/.installed-test
 	$(BIN)/sepsat compile
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
+# mypy and import-linter have to see the folders as they are installed, so they run in a tree of links.
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	$(BIN)/lint-imports
+	rm -rf build/links/sepsat && mkdir -p build/links
+	cp -Rs "$(CURDIR)/sepsat" build/links/
+	cp -Rs $(foreach folder,$(FOLDERS),"$(CURDIR)/$(folder)") build/links/sepsat/
+	cd build/links && "$(abspath $(BIN))/mypy" --config-file ../../pyproject.toml
+	cd build/links && "$(abspath $(BIN))/lint-imports" --config ../../pyproject.toml
 
 # make bench [INSTANCES=folder] [BENCH="--seeds 1 --seconds 5"]
 bench: $(VENV)/.installed-bench

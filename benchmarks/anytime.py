@@ -16,9 +16,9 @@ import sepsat
 from benchmarks.harness import VARIANTS, Trace, run
 from benchmarks.peers import PEERS
 from benchmarks.report import markdown_table, output, publish
-from formula.formats.writing import write_wcnf
-from formula.generators.spatial import cover, labels, torus
-from formula.generators.uniform import random_ksat
+from sepsat.formula.formats.writing import write_wcnf
+from sepsat.formula.generators.spatial import cover, labels, torus
+from sepsat.formula.generators.uniform import random_ksat
 
 GENERATED = {
     "torus": lambda: torus(120, 120, max_weight=9, seed=1),

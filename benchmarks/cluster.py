@@ -18,11 +18,11 @@ import psutil
 
 import sepsat
 from benchmarks.report import publish
-from classical.portfolio import improve
-from formula.deadline import Expired
-from formula.generators.spatial import cover, torus
 from sepsat import cluster
-from service.jobs import Job
+from sepsat.classical.search.portfolio import improve
+from sepsat.formula.deadline import Expired
+from sepsat.formula.generators.spatial import cover, torus
+from sepsat.service.jobs import Job
 from tests.oracles import search_of
 from tests.service.problems import random_wcnf
 from tests.service.servers import DaskWorker, Scheduler, Server

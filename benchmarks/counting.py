@@ -11,7 +11,7 @@ from pathlib import Path
 
 import sepsat
 from benchmarks.report import markdown_table, publish
-from formula.compiled import clock
+from sepsat.formula.compiled import clock
 
 _SECONDS = 60
 

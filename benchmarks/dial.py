@@ -19,16 +19,16 @@ from dwave.samplers import TreeDecompositionSolver
 from matplotlib.figure import Figure
 
 from benchmarks.report import markdown_table, output, publish
-from classical.search import Incumbent, Search
-from classical.width.methods import dc, dp
-from decompose.graph import constraint_graph
-from decompose.narrowing import narrow_decomposition
-from decompose.steps import finish
-from formula.clauses import Formula
-from formula.deadline import Deadline
-from formula.gadgets import to_quadratic
-from formula.generators.spatial import torus
-from formula.substitution import normalise
+from sepsat.classical.exact.width.methods import dc, dp
+from sepsat.classical.search.context import Incumbent, Search
+from sepsat.decompose.graph import constraint_graph
+from sepsat.decompose.narrowing import narrow_decomposition
+from sepsat.decompose.steps import finish
+from sepsat.formula.clauses import Formula
+from sepsat.formula.deadline import Deadline
+from sepsat.formula.gadgets import to_quadratic
+from sepsat.formula.generators.spatial import torus
+from sepsat.formula.substitution import normalise
 from sepsat.options import DEFAULT_MEMORY
 
 _ROWS, _COLUMNS = range(3, 13), 32

@@ -31,7 +31,7 @@ class Trace:
 
 
 def solve_command(path: Path, *flags: object) -> list[str]:
-    return [sys.executable, "-m", "service", "solve", str(path), "--json", *map(str, flags)]
+    return [sys.executable, "-m", "sepsat.service", "solve", str(path), "--json", *map(str, flags)]
 
 
 def run(solver: str, path: Path, seconds: float, seed: int) -> Trace:

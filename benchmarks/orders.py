@@ -12,13 +12,13 @@ from pysat.examples.rc2 import RC2Stratified
 import sepsat
 from benchmarks.peers import to_pysat
 from benchmarks.report import markdown_table, publish
-from classical.greedy import greedy_assignment
 from examples.car_sequencing import overloads
-from formula.clauses import Formula
-from formula.generators.carseq import decode, encode, read_plant
-from formula.generators.interval import interval
-from formula.generators.uniform import random_ksat
-from formula.substitution import normalise
+from sepsat.classical.heuristics.greedy import greedy_assignment
+from sepsat.formula.clauses import Formula
+from sepsat.formula.generators.carseq import decode, encode, read_plant
+from sepsat.formula.generators.interval import interval
+from sepsat.formula.generators.uniform import random_ksat
+from sepsat.formula.substitution import normalise
 
 LIMIT = 10
 

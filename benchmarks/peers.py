@@ -15,9 +15,9 @@ from pysat.examples.rc2 import RC2, RC2Stratified
 from pysat.formula import WCNF
 
 import sepsat
-from decompose.leaves import Leaf
-from formula.clauses import HARD, INFEASIBLE, Formula
-from formula.substitution import normalise
+from sepsat.decompose.leaves import Leaf
+from sepsat.formula.clauses import HARD, INFEASIBLE, Formula
+from sepsat.formula.substitution import normalise
 
 _SUBPROBLEM = 150
 
@@ -45,7 +45,7 @@ class Reporter:
 
 
 def _whole_qubo(formula: Formula) -> Any:
-    from qpu.qubo import leaf_qubo
+    from sepsat.qpu.qubo import leaf_qubo
 
     count = formula.num_variables
     return leaf_qubo(Leaf(np.arange(count, dtype=np.int32), formula, np.zeros(count, np.uint8)))
@@ -118,7 +118,7 @@ def cp_sat(formula: Formula, seconds: float, seed: int, report: Reporter) -> Non
 
     model, failures, weights = cp_model.CpModel(), [], []
     variables = [model.new_bool_var("") for _ in range(formula.num_variables)]
-    for weight, clause in formula.tamed():
+    for weight, clause in formula.scaled_to_int64():
         literals = [variables[literal - 1] if literal > 0 else ~variables[-literal - 1] for literal in clause]
         if weight != HARD:
             failures.append(~literals[0] if len(literals) == 1 else model.new_bool_var(""))
@@ -136,7 +136,7 @@ def cp_sat(formula: Formula, seconds: float, seed: int, report: Reporter) -> Non
     solver.parameters.random_seed = seed
     report.start()
     if solver.solve(model, Listener()) == cp_model.OPTIMAL:
-        report(list(solver.response_proto.solution).__getitem__, proven=formula.tamed() is formula)
+        report(list(solver.response_proto.solution).__getitem__, proven=formula.scaled_to_int64() is formula)
 
 
 PEERS = {"neal": neal, "kerberos": kerberos, "decomposer": decomposer, "rc2": rc2, "cp-sat": cp_sat}

@@ -28,9 +28,9 @@ from dwave.system import DWaveSampler
 
 import sepsat
 from benchmarks.report import output
-from formula.generators.spatial import torus
-from qpu.simulator.server import Simulator, simulate
-from qpu.simulator.settings import Fault, Settings
+from sepsat.formula.generators.spatial import torus
+from sepsat.qpu.simulator.server import Simulator, simulate
+from sepsat.qpu.simulator.settings import Fault, Settings
 
 _VARIABLES_PER_SUBMISSION = 1000
 _HYBRID_SUBMISSIONS = 50

@@ -14,9 +14,9 @@ from pysat.formula import WCNF
 
 import sepsat
 from benchmarks.report import publish
-from formula.formats.writing import write_wcnf
-from formula.generators.spatial import cover, torus
-from formula.generators.uniform import random_ksat
+from sepsat.formula.formats.writing import write_wcnf
+from sepsat.formula.generators.spatial import cover, torus
+from sepsat.formula.generators.uniform import random_ksat
 
 TARGET = 10
 _REPEATS = 5

@@ -11,9 +11,9 @@ import time
 from pathlib import Path
 
 from benchmarks.harness import run, solve_command
-from formula.formats.writing import write_wcnf
-from formula.generators.spatial import torus
-from formula.generators.uniform import random_ksat
+from sepsat.formula.formats.writing import write_wcnf
+from sepsat.formula.generators.spatial import torus
+from sepsat.formula.generators.uniform import random_ksat
 
 
 def measure(command: list[str], **environment: str) -> tuple[float, float, bytes]:
@@ -39,7 +39,7 @@ def start_up(folder: Path) -> None:
     print(f"a tiny file, compiling: {measure(tiny, **cache)[0]:.1f} s")
     for name, command in {
         "a tiny file": tiny,
-        "--help": [sys.executable, "-m", "service", "--help"],
+        "--help": [sys.executable, "-m", "sepsat.service", "--help"],
         "importing neal, for comparison": [sys.executable, "-c", "import dwave.samplers"],
     }.items():
         print(f"{name}: {statistics.median(measure(command, **cache)[0] for _ in range(5)):.2f} s")

@@ -23,10 +23,10 @@ import psutil
 from sqlalchemy import insert, select
 
 from benchmarks.report import publish
-from service.client import Client
-from service.jobs import Job
-from service.store.database import Database
-from service.store.schema import jobs
+from sepsat.service.client import Client
+from sepsat.service.jobs import Job
+from sepsat.service.store.database import Database
+from sepsat.service.store.schema import jobs
 from tests.service.problems import ENDLESS, TINY, cost_of, random_wcnf
 from tests.service.servers import PostgreSQL, Server, wait_for
 from tests.stand_in import stand_in

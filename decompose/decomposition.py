@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from decompose.graph import Graph, subgraph
-from formula.clauses import positions_of, starts_of
-from formula.compiled import Indices, Integers, kernel
+from sepsat.decompose.graph import Graph, subgraph
+from sepsat.formula.clauses import positions_of, starts_of
+from sepsat.formula.compiled import Indices, Integers, kernel
 
 
 @dataclass(frozen=True, eq=False)

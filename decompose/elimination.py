@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decompose.graph import Graph
-from decompose.tournament import Tournament, replay
-from formula.compiled import Indices, Integers, Reals, kernel
+from sepsat.decompose.graph import Graph
+from sepsat.decompose.tournament import Tournament, replay
+from sepsat.formula.compiled import Indices, Integers, Reals, kernel
 
 _STEP_WORK = 3_000_000
 _STUCK, _REMOVED = -(2**60), -(2**62)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formula.clauses import Clauses, Formula, Occurrences
-from formula.compiled import Indices, Integers, kernel
+from sepsat.formula.clauses import Clauses, Formula, Occurrences
+from sepsat.formula.compiled import Indices, Integers, kernel
 
 
 class Graph(NamedTuple):

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, Protocol
 
-from formula.clauses import Formula
-from formula.compiled import Assignment, Indices
-from formula.substitution import condition
+from sepsat.formula.clauses import Formula
+from sepsat.formula.compiled import Assignment, Indices
+from sepsat.formula.substitution import condition
 
 
 class Leaf(NamedTuple):

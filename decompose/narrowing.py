@@ -11,11 +11,11 @@ from itertools import cycle
 import numpy as np
 import pymetis
 
-from decompose.decomposition import Decomposition
-from decompose.elimination import Elimination
-from decompose.graph import Graph
-from decompose.separators import sweep
-from formula.compiled import Reals
+from sepsat.decompose.decomposition import Decomposition
+from sepsat.decompose.elimination import Elimination
+from sepsat.decompose.graph import Graph
+from sepsat.decompose.separators import sweep
+from sepsat.formula.compiled import Reals
 
 _HEURISTICS = ("fill", "sweep", "numbering", "dissection", "fill", "sweep", "degree")
 # Work is in the edge look-ups of `Elimination`.

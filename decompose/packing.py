@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from formula.clauses import Formula, Occurrences, starts_of
-from formula.compiled import Indices, Integers, kernel
-from formula.gadgets import auxiliaries
+from sepsat.formula.clauses import Formula, Occurrences, starts_of
+from sepsat.formula.compiled import Indices, Integers, kernel
+from sepsat.formula.gadgets import auxiliaries
 
 
 class Packer:

@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decompose.decomposition import Decomposition
-from decompose.graph import Graph, components, constraint_graph, subgraph
-from decompose.narrowing import narrow_decomposition, nested_dissection
-from decompose.separators import BALANCE, bisect, separate, sweep
-from decompose.steps import finish
-from formula.clauses import Formula
-from formula.compiled import Indices, Mask
-from formula.deadline import Deadline
+from sepsat.decompose.decomposition import Decomposition
+from sepsat.decompose.graph import Graph, components, constraint_graph, subgraph
+from sepsat.decompose.narrowing import narrow_decomposition, nested_dissection
+from sepsat.decompose.separators import BALANCE, bisect, separate, sweep
+from sepsat.decompose.steps import finish
+from sepsat.formula.clauses import Formula
+from sepsat.formula.compiled import Indices, Mask
+from sepsat.formula.deadline import Deadline
 
 _LEAF = 2
 _STEP_VERTICES = 20_000

@@ -9,8 +9,8 @@ import pymetis
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from decompose.graph import Graph, subgraph
-from formula.compiled import Indices, Mask, kernel
+from sepsat.decompose.graph import Graph, subgraph
+from sepsat.formula.compiled import Indices, Mask, kernel
 
 BALANCE = 3 / 4
 """No side holds more than this share of the counted vertices."""

@@ -4,7 +4,7 @@ from collections.abc import Generator
 from contextlib import closing
 from typing import TypeVar
 
-from formula.deadline import Deadline
+from sepsat.formula.deadline import Deadline
 
 _Value = TypeVar("_Value")
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formula.compiled import Indices, Integers, kernel
+from sepsat.formula.compiled import Indices, Integers, kernel
 
 
 class Tournament(NamedTuple):

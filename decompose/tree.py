@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decompose.graph import Graph, components, constraint_graph, subgraph
-from decompose.packing import Packer
-from decompose.separators import bisect, bisect_by_sweep, separate
-from formula.clauses import Formula, positions_of
-from formula.compiled import Indices, Mask
-from formula.deadline import Deadline
+from sepsat.decompose.graph import Graph, components, constraint_graph, subgraph
+from sepsat.decompose.packing import Packer
+from sepsat.decompose.separators import bisect, bisect_by_sweep, separate
+from sepsat.formula.clauses import Formula, positions_of
+from sepsat.formula.compiled import Indices, Mask
+from sepsat.formula.deadline import Deadline
 
 _LONGEST_CLIQUE = 16
 _CLIQUE_EDGES_PER_LITERAL = 3

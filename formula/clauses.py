@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formula.compiled import Assignment, Costs, Indices, Integers, Mask, kernel
+from sepsat.formula.compiled import Assignment, Costs, Indices, Integers, Mask, kernel
 
 HARD = -1
 """The weight that marks a hard clause. Read as unsigned, it is `INFEASIBLE`."""
@@ -65,7 +65,7 @@ class Occurrences(NamedTuple):
 class Formula:
     """Clauses over `num_variables` variables. Its arrays are never changed.
 
-    Solvers expect the normal form that `formula.substitution` gives; scoring takes any clauses.
+    Solvers expect the normal form that `sepsat.formula.substitution` gives; scoring takes any clauses.
     """
 
     num_variables: int
@@ -172,7 +172,7 @@ class Formula:
         weights = np.maximum(1, np.rint(self.clauses.weights * factor)).astype(np.int64)
         return self.reweighted(np.where(self.hard, HARD, weights))
 
-    def tamed(self) -> "Formula":
+    def scaled_to_int64(self) -> "Formula":
         """This formula, scaled down if need be so that penalties and gadgets fit in int64."""
         room = 2**59 / (1 + np.square(self.lengths, dtype=float).sum())
         return self if self.soft_weight <= room else self.scaled(room / self.soft_weight)

@@ -3,7 +3,7 @@
 import math
 import threading
 
-from formula.compiled import clock
+from sepsat.formula.compiled import clock
 
 
 class Expired(Exception):

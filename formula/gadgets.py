@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formula.clauses import HARD, INFEASIBLE, Clauses, Formula
-from formula.compiled import Indices, Reals, kernel
-from formula.errors import UsageError
+from sepsat.formula.clauses import HARD, INFEASIBLE, Clauses, Formula
+from sepsat.formula.compiled import Indices, Reals, kernel
+from sepsat.formula.errors import UsageError
 
 
 class Max2Sat(NamedTuple):

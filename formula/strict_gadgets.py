@@ -13,9 +13,9 @@ from itertools import product
 from math import lcm
 from typing import NamedTuple
 
-from formula.clauses import INFEASIBLE, Formula
-from formula.errors import UsageError
-from formula.problem import Problem
+from sepsat.formula.clauses import INFEASIBLE, Formula
+from sepsat.formula.errors import UsageError
+from sepsat.formula.problem import Problem
 
 _Weighted = tuple[Fraction, tuple[int, ...]]
 _ONE, _HALF = Fraction(1), Fraction(1, 2)

@@ -11,11 +11,11 @@ import dimod
 import numpy as np
 from dwave.samplers import SimulatedAnnealingSampler
 
-from decompose.leaves import Answer, Leaf
-from formula.deadline import Deadline
-from formula.errors import SamplerError
-from qpu.qubo import leaf_qubo, leaf_samples
-from qpu.usage import Usage
+from sepsat.decompose.leaves import Answer, Leaf
+from sepsat.formula.deadline import Deadline
+from sepsat.formula.errors import SamplerError
+from sepsat.qpu.qubo import leaf_qubo, leaf_samples
+from sepsat.qpu.usage import Usage
 
 # An exhaustive sampler returns 2^n rows, so its leaves stay small whatever the budget.
 _EXHAUSTIVE_BUDGET = 14

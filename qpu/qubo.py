@@ -3,14 +3,14 @@
 import dimod
 import numpy as np
 
-from decompose.leaves import Leaf
-from formula.compiled import Assignment
-from formula.gadgets import soften, to_max2sat, to_quadratic
+from sepsat.decompose.leaves import Leaf
+from sepsat.formula.compiled import Assignment
+from sepsat.formula.gadgets import soften, to_max2sat, to_quadratic
 
 
 def leaf_qubo(leaf: Leaf) -> dimod.BinaryQuadraticModel:
     """Variables 0, 1, ... are the leaf's own, and auxiliaries follow them."""
-    formula = leaf.formula.tamed()
+    formula = leaf.formula.scaled_to_int64()
     max2sat, shift = to_max2sat(soften(formula, formula.cost(leaf.current)))
     linear, rows, columns, couplings, constant = to_quadratic(max2sat)
     return dimod.BinaryQuadraticModel.from_numpy_vectors(

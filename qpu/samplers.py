@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from decompose.leaves import LeafSolver
-from formula.deadline import Deadline, Expired
-from formula.errors import UsageError
-from qpu import background
-from qpu.meter import Meter
-from qpu.usage import Usage
+from sepsat.decompose.leaves import LeafSolver
+from sepsat.formula.deadline import Deadline, Expired
+from sepsat.formula.errors import UsageError
+from sepsat.qpu.dwave import background
+from sepsat.qpu.dwave.meter import Meter
+from sepsat.qpu.usage import Usage
 
 if TYPE_CHECKING:
-    from qpu.devices import Device
-    from qpu.remote import RemoteSolver
+    from sepsat.qpu.dwave.devices import Device
+    from sepsat.qpu.dwave.remote import RemoteSolver
 
 log = logging.getLogger("sepsat")
 
@@ -58,7 +58,7 @@ def open_leaf_solver(
         with _open_remote(device, request, usage, deadline) as solver:
             yield solver
     else:
-        from qpu.local import LocalSolver
+        from sepsat.qpu.local import LocalSolver
 
         yield LocalSolver(sampler, usage, request.qubits or OFFLINE_BUDGET, rng, deadline, request.threads)
 
@@ -66,8 +66,8 @@ def open_leaf_solver(
 @contextmanager
 def open_qpu(request: SamplerRequest, usage: Usage, deadline: Deadline) -> Iterator["RemoteSolver"]:
     """The QPU that Ocean's configuration names. Opening it spends nothing."""
-    from qpu.credentials import connect
-    from qpu.leap import LeapDevice
+    from sepsat.qpu.dwave.client import LeapDevice
+    from sepsat.qpu.dwave.credentials import connect
 
     try:
         device = LeapDevice(*background.call(deadline, connect, request.solver))
@@ -80,7 +80,7 @@ def open_qpu(request: SamplerRequest, usage: Usage, deadline: Deadline) -> Itera
 
 def import_samplers() -> None:
     """Ocean takes over half a second to import. This lets a caller choose when."""
-    importlib.import_module("qpu.local")
+    importlib.import_module("sepsat.qpu.local")
 
 
 def build_sampler(name: str) -> Any:
@@ -98,7 +98,7 @@ def build_sampler(name: str) -> Any:
 def _open_remote(
     device: "Device", request: SamplerRequest, usage: Usage, deadline: Deadline
 ) -> Iterator["RemoteSolver"]:
-    from qpu.remote import RemoteSolver
+    from sepsat.qpu.dwave.remote import RemoteSolver
 
     meter = Meter(request.max_qpu_seconds, usage, request.on_spend)
     with closing(RemoteSolver(device, meter, usage, deadline)) as solver:
@@ -108,7 +108,7 @@ def _open_remote(
 
 def _device_within(sampler: Any, rng: np.random.Generator) -> "Device | None":
     """A structured sampler as a device. A composite that embeds onto a QPU is skipped, to keep the cap."""
-    from qpu.devices import StructuredDevice, is_qpu, layers
+    from sepsat.qpu.dwave.devices import StructuredDevice, is_qpu, layers
 
     structured = next((layer for layer in layers(sampler) if hasattr(layer, "edgelist")), None)
     if structured is None:
@@ -118,7 +118,7 @@ def _device_within(sampler: Any, rng: np.random.Generator) -> "Device | None":
             return None
         log.info("sepsat embeds leaves itself, so it uses the QPU inside %s", type(sampler).__name__)
     if type(structured).sample.__qualname__ == "DWaveSampler.sample":
-        from qpu.leap import LeapDevice
+        from sepsat.qpu.dwave.client import LeapDevice
 
         return LeapDevice(structured.client, structured.solver)
     return StructuredDevice(structured, rng)

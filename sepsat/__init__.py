@@ -3,15 +3,15 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from formula.errors import InputError, LimitError, SamplerError, SepsatError, UsageError
-from formula.formats.limits import Limits
+from sepsat.formula.errors import InputError, LimitError, SamplerError, SepsatError, UsageError
+from sepsat.formula.formats.limits import Limits
 from sepsat.options import Options
 from sepsat.result import Result
 
 if TYPE_CHECKING:
-    from formula.problem import Problem
     from sepsat.composite import SeparatorComposite
     from sepsat.counting import Count, count
+    from sepsat.formula.problem import Problem
     from sepsat.inputs import read
     from sepsat.solving import solve
     from sepsat.trees import Tree, tree
@@ -38,7 +38,7 @@ __all__ = [
 # numba and dimod take a second to import, which `sepsat --help` and the HTTP client should not pay.
 _LAZY = {
     "Count": "sepsat.counting",
-    "Problem": "formula.problem",
+    "Problem": "sepsat.formula.problem",
     "SeparatorComposite": "sepsat.composite",
     "Tree": "sepsat.trees",
     "count": "sepsat.counting",

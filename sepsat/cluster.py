@@ -19,12 +19,12 @@ from urllib.parse import urlsplit
 
 import numpy as np
 
-from classical.search import Search, Steps
-from decompose.tree import TreeBuilder
-from formula.clauses import Formula
-from formula.compiled import Assignment, Indices
-from formula.errors import UsageError
-from formula.substitution import condition
+from sepsat.classical.search.context import Search, Steps
+from sepsat.decompose.tree import TreeBuilder
+from sepsat.formula.clauses import Formula
+from sepsat.formula.compiled import Assignment, Indices
+from sepsat.formula.errors import UsageError
+from sepsat.formula.substitution import condition
 
 log = logging.getLogger("sepsat")
 
@@ -124,7 +124,7 @@ def spread(search: Search, address: str) -> Steps:
 def work_on(piece: Piece, formula: Formula) -> bytes | None:
     """Runs on a worker. Returns the values of the piece's variables, if it found feasible ones."""
     # A server that only connects to the cluster should not load every technique.
-    from classical.portfolio import improve
+    from sepsat.classical.search.portfolio import improve
 
     start = None
     if piece.subtree is not None:

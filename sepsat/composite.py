@@ -6,8 +6,8 @@ from typing import Any
 import dimod
 import numpy as np
 
-from formula.errors import UsageError
-from formula.formats.solutions import from_bits
+from sepsat.formula.errors import UsageError
+from sepsat.formula.formats.solutions import from_bits
 from sepsat.options import Options
 from sepsat.result import Result
 from sepsat.solving import solve

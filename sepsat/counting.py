@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from classical.counting import METHODS, count_optima
-from classical.reductions import reduce
-from classical.search import Incumbent, Search
-from decompose.steps import finish
-from formula.clauses import HARD, INFEASIBLE, Formula
-from formula.deadline import Deadline, Expired
-from formula.errors import UsageError
-from formula.problem import Problem
-from formula.substitution import normalise
+from sepsat.classical.counting.choice import METHODS, count_optima
+from sepsat.classical.reductions import reduce
+from sepsat.classical.search.context import Incumbent, Search
+from sepsat.decompose.steps import finish
+from sepsat.formula.clauses import HARD, INFEASIBLE, Formula
+from sepsat.formula.deadline import Deadline, Expired
+from sepsat.formula.errors import UsageError
+from sepsat.formula.problem import Problem
+from sepsat.formula.substitution import normalise
 from sepsat.inputs import read_and_warn
 from sepsat.options import Options
 

@@ -6,12 +6,12 @@ import sys
 from dataclasses import replace
 from typing import Any, get_args
 
-from formula.clauses import Formula
-from formula.errors import UsageError
-from formula.formats import bqm, objects
-from formula.formats.limits import DEFAULT_LIMITS, Limits
-from formula.formats.reading import read_file
-from formula.problem import Problem
+from sepsat.formula.clauses import Formula
+from sepsat.formula.errors import UsageError
+from sepsat.formula.formats import bqm, objects
+from sepsat.formula.formats.limits import DEFAULT_LIMITS, Limits
+from sepsat.formula.formats.reading import read_file
+from sepsat.formula.problem import Problem
 from sepsat.options import Format, Options
 
 log = logging.getLogger("sepsat")

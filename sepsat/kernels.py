@@ -7,15 +7,15 @@ from typing import get_args
 
 import numpy as np
 
-from classical.annealing import Annealer
-from classical.counting import METHODS
-from decompose.steps import finish
-from formula.formats.writing import write_wcnf
-from formula.generators.interval import interval
-from formula.generators.spatial import labels, torus
-from formula.generators.uniform import random_ksat
-from formula.substitution import normalise
+from sepsat.classical.counting.choice import METHODS
+from sepsat.classical.heuristics.annealing import Annealer
 from sepsat.counting import count
+from sepsat.decompose.steps import finish
+from sepsat.formula.formats.writing import write_wcnf
+from sepsat.formula.generators.interval import interval
+from sepsat.formula.generators.spatial import labels, torus
+from sepsat.formula.generators.uniform import random_ksat
+from sepsat.formula.substitution import normalise
 from sepsat.inputs import read
 from sepsat.options import Method
 from sepsat.solving import solve

@@ -2,22 +2,22 @@
 
 import pkgutil
 
-from classical.sat import first_feasible
-from classical.search import Search
+from sepsat.classical.heuristics.sat import first_feasible
+from sepsat.classical.search.context import Search
 
 _TECHNIQUES = {
-    "dc": "classical.width.methods:dc",
-    "smooth-dc": "classical.width.methods:smooth_dc",
-    "dp": "classical.width.methods:dp",
-    "branch": "classical.branching.branch:branch",
-    "local-2sat": "classical.branching.two_sat:local_2sat",
-    "global-2sat": "classical.branching.two_sat:global_2sat",
-    "autarky": "classical.branching.autarky:autarky",
-    "cores": "classical.cores:cores",
-    "ps-width": "classical.ps_width:ps_width",
-    "greedy": "classical.greedy:greedy",
-    "ols": "classical.gsat:ols",
-    "gsat": "classical.gsat:gsat",
+    "dc": "sepsat.classical.exact.width.methods:dc",
+    "smooth-dc": "sepsat.classical.exact.width.methods:smooth_dc",
+    "dp": "sepsat.classical.exact.width.methods:dp",
+    "branch": "sepsat.classical.exact.branching.branch:branch",
+    "local-2sat": "sepsat.classical.exact.branching.two_sat:local_2sat",
+    "global-2sat": "sepsat.classical.exact.branching.two_sat:global_2sat",
+    "autarky": "sepsat.classical.exact.branching.autarky:autarky",
+    "cores": "sepsat.classical.exact.cores:cores",
+    "ps-width": "sepsat.classical.exact.ps_width:ps_width",
+    "greedy": "sepsat.classical.heuristics.greedy:greedy",
+    "ols": "sepsat.classical.heuristics.gsat:ols",
+    "gsat": "sepsat.classical.heuristics.gsat:gsat",
 }
 _LOCAL_SEARCHES = ("ols", "gsat")
 

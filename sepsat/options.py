@@ -15,7 +15,7 @@ from pydantic import (
     field_validator,
 )
 
-from formula.errors import UsageError
+from sepsat.formula.errors import UsageError
 
 BUILT_IN_SAMPLERS = ("neal", "tabu", "exact", "qpu", "none")
 DEFAULT_TIME_LIMIT = 10.0

@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 from pydantic import BaseModel, Field
 
-from qpu.usage import Usage
+from sepsat.qpu.usage import Usage
 
 Status = Literal["optimal", "feasible", "unsatisfiable", "unknown"]
 

@@ -5,19 +5,19 @@ import secrets
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from formula.compiled import Assignment
-from formula.deadline import Deadline
-from formula.errors import SamplerError, UsageError
-from formula.formats.solutions import from_bits, read_solution
-from formula.problem import Problem
-from qpu.samplers import SamplerRequest, build_sampler, import_samplers
-from qpu.usage import Usage
-from sepsat.crew import Crew
+from sepsat.formula.compiled import Assignment
+from sepsat.formula.deadline import Deadline
+from sepsat.formula.errors import SamplerError, UsageError
+from sepsat.formula.formats.solutions import from_bits, read_solution
+from sepsat.formula.problem import Problem
 from sepsat.inputs import read
-from sepsat.ledger import Ledger
 from sepsat.options import BUILT_IN_SAMPLERS, Options
+from sepsat.qpu.samplers import SamplerRequest, build_sampler, import_samplers
+from sepsat.qpu.usage import Usage
+from sepsat.recorder import ResultRecorder
 from sepsat.result import Result
 from sepsat.strategies import Run
+from sepsat.threads import ThreadGroup
 
 _TICK_SECONDS = 0.1
 # How long work may take to wind up after the deadline. A remote sampler has submissions to cancel.
@@ -66,25 +66,25 @@ def solve(
     problem = read(source, format=options.format, maximize=options.maximize)
 
     seed = secrets.randbits(31) if options.seed is None else options.seed
-    ledger = Ledger(problem, deadline, usage, seed)
+    recorder = ResultRecorder(problem, deadline, usage, seed)
     if initial is not None:
-        ledger.record_answer(_parse_initial(initial, problem), "start")
-        if ledger.best is None:
-            ledger.warn("the initial assignment breaks a hard clause, so it was not used")
-    crew = Crew(deadline)
-    run = Run(problem.formula, options, request, usage, scheduler, seed, deadline, ledger, crew)
+        recorder.record_answer(_parse_initial(initial, problem), "start")
+        if recorder.best is None:
+            recorder.warn("the initial assignment breaks a hard clause, so it was not used")
+    threads = ThreadGroup(deadline)
+    run = Run(problem.formula, options, request, usage, scheduler, seed, deadline, recorder, threads)
     try:
-        crew.start(run.start)
+        threads.start(run.start)
         _watch(run, progress, cancel)
     finally:
         deadline.stop()
-        crew.wait(_GRACE_SECONDS if run.sampler_is_built_in else _REMOTE_GRACE_SECONDS)
+        threads.wait(_GRACE_SECONDS if run.sampler_is_built_in else _REMOTE_GRACE_SECONDS)
 
-    result = ledger.result()
-    if isinstance(crew.error, SamplerError):
-        crew.error.result = result
-    if crew.error is not None:
-        raise crew.error
+    result = recorder.result()
+    if isinstance(threads.error, SamplerError):
+        threads.error.result = result
+    if threads.error is not None:
+        raise threads.error
     return result
 
 
@@ -122,12 +122,12 @@ def _parse_initial(initial: str | os.PathLike[str], problem: Problem) -> Assignm
 
 
 def _watch(run: Run, progress: Callable[[Result], object] | None, cancel: Flag | None) -> None:
-    reported = run.ledger.version
-    while not run.crew.wait(min(_TICK_SECONDS, run.deadline.remaining)):
+    reported = run.recorder.version
+    while not run.threads.wait(min(_TICK_SECONDS, run.deadline.remaining)):
         if run.deadline.expired or (cancel is not None and cancel.is_set()):
             return
-        if progress is not None and run.ledger.version != reported:
-            reported = run.ledger.version
-            progress(run.ledger.result())
-    if progress is not None and run.ledger.version != reported:
-        progress(run.ledger.result())
+        if progress is not None and run.recorder.version != reported:
+            reported = run.recorder.version
+            progress(run.recorder.result())
+    if progress is not None and run.recorder.version != reported:
+        progress(run.recorder.result())

@@ -7,31 +7,31 @@ from functools import partial
 
 import numpy as np
 
-from classical import portfolio
-from classical.population import Population
-from classical.reductions import Reduction, reduce
-from classical.rounds import Rounds
-from classical.sampling import sample_leaves
-from classical.sat import first_feasible
-from classical.schedule import Entry, Rota, Schedule, follow, has_answer
-from classical.search import Incumbent, Search, Steps, Technique
-from decompose.leaves import SamplerSpent
-from formula.clauses import Formula
-from formula.deadline import Deadline
-from formula.substitution import normalise
-from qpu.samplers import SamplerRequest, import_samplers, open_leaf_solver
-from qpu.usage import Usage
-from sepsat.crew import Crew
-from sepsat.ledger import Ledger
+from sepsat.classical.heuristics.sat import first_feasible
+from sepsat.classical.hybrid.population import Population
+from sepsat.classical.hybrid.rounds import Rounds
+from sepsat.classical.hybrid.sampling import sample_leaves
+from sepsat.classical.reductions import Reduction, reduce
+from sepsat.classical.search import portfolio
+from sepsat.classical.search.context import Incumbent, Search, Steps, Technique
+from sepsat.classical.search.scheduler import Entry, RoundRobin, Schedule, follow, has_answer
+from sepsat.decompose.leaves import SamplerSpent
+from sepsat.formula.clauses import Formula
+from sepsat.formula.deadline import Deadline
+from sepsat.formula.substitution import normalise
 from sepsat.methods import run_method
 from sepsat.options import Options
+from sepsat.qpu.samplers import SamplerRequest, import_samplers, open_leaf_solver
+from sepsat.qpu.usage import Usage
+from sepsat.recorder import ResultRecorder
+from sepsat.threads import ThreadGroup
 
 _QUICK_PROOF_SECONDS = 0.15
 # The sampler waits this long, or this share of the time limit, for a proof that would make it needless.
 _OPENING_SECONDS, _OPENING_SHARE = 1.0, 0.15
 _SAMPLER_SHARE = 0.8
 _SIDE_THREAD_CPU_SHARE = 0.15
-_EXACT_ZEAL = 6
+_EXACT_PROVER_WEIGHT = 6
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,8 @@ class Run:
     scheduler: str | None
     seed: int
     deadline: Deadline
-    ledger: Ledger
-    crew: Crew
+    recorder: ResultRecorder
+    threads: ThreadGroup
 
     @property
     def sampler_is_built_in(self) -> bool:
@@ -67,29 +67,29 @@ class Run:
     def _search(self, reduction: Reduction) -> Search:
         incumbent = Incumbent(
             reduction.formula,
-            on_answer=lambda assignment, source: self.ledger.record_answer(
+            on_answer=lambda assignment, source: self.recorder.record_answer(
                 reduction.lift(assignment), source
             ),
-            on_bound=self.ledger.record_bound,
+            on_bound=self.recorder.record_bound,
         )
-        if self.ledger.best is not None:
-            incumbent.offer(reduction.project(self.ledger.best), "reduction")
+        if self.recorder.best is not None:
+            incumbent.offer(reduction.project(self.recorder.best), "reduction")
         rng, repeatable = np.random.default_rng(self.seed), self.options.rounds is not None
         return Search(incumbent, self.deadline, rng, self.options.memory_cap, repeatable)
 
     def _portfolio(self, search: Search) -> None:
         """`auto` and `exact`. An easy formula is proven before anything else is even set up."""
         exact, rounds = self.options.strategy == "exact", self.options.rounds
-        zeal = _EXACT_ZEAL if exact else 1
-        with closing(Schedule(search) if rounds is None else Rota(search, rounds)) as schedule:
+        prover_weight = _EXACT_PROVER_WEIGHT if exact else 1
+        with closing(Schedule(search) if rounds is None else RoundRobin(search, rounds)) as schedule:
             schedule.add([portfolio.ordered_prover()])
             schedule.run(_QUICK_PROOF_SECONDS)
-            schedule.add([portfolio.starter(), *portfolio.quick_provers(search.formula, zeal)])
+            schedule.add([portfolio.starter(), *portfolio.quick_provers(search.formula, prover_weight)])
             schedule.run(_QUICK_PROOF_SECONDS)
             if search.over:
                 return
             population = Population(search.formula, search.rng)
-            self._start_workers(search, schedule, population, zeal)
+            self._start_workers(search, schedule, population, prover_weight)
             schedule.run(min(_OPENING_SECONDS, _OPENING_SHARE * self.deadline.seconds))
             if not exact and self.request.sampler != "none" and not search.over:
                 sampling = partial(self._sample, population=population)
@@ -98,32 +98,34 @@ class Run:
                     import_samplers()
                     schedule.add([Entry(sampling, _SAMPLER_SHARE)])
                 else:
-                    self.crew.start(partial(_beside, search.fork(), sampling))
+                    self.threads.start(partial(_beside, search.fork(), sampling))
             schedule.run()
 
-    def _start_workers(self, search: Search, own: Schedule, population: Population, zeal: float) -> None:
+    def _start_workers(
+        self, search: Search, own: Schedule, population: Population, prover_weight: float
+    ) -> None:
         """Every worker improves. The first has the quick provers already, and the last takes the slow."""
         shares = [portfolio.improvers(search.formula, population) for _ in range(self.options.threads)]
-        shares[-1] += portfolio.slow_provers(search.formula, zeal)
+        shares[-1] += portfolio.slow_provers(search.formula, prover_weight)
         own.add(shares[0])
         for entries in shares[1:]:
-            self.crew.start(partial(follow, search.fork(), entries))
+            self.threads.start(partial(follow, search.fork(), entries))
         if self.scheduler is not None:
             from sepsat.cluster import spread
 
             remote = search.fork()
-            self.crew.start(partial(remote.run, spread(remote, self.scheduler)))
+            self.threads.start(partial(remote.run, spread(remote, self.scheduler)))
 
     def _sample(self, search: Search, population: Population | None) -> Steps:
         """The sampler's work: beside a population, or all by itself."""
         with open_leaf_solver(self.request, self.usage, search.rng.spawn(1)[0], self.deadline) as solver:
             try:
                 if population is None:
-                    yield from Rounds(search, solver, self.ledger.record_tree).run(self.options.rounds)
+                    yield from Rounds(search, solver, self.recorder.record_tree).run(self.options.rounds)
                 else:
-                    yield from sample_leaves(search, population, solver, self.ledger.record_tree)
+                    yield from sample_leaves(search, population, solver, self.recorder.record_tree)
             except SamplerSpent as spent:
-                self.ledger.warn(str(spent))
+                self.recorder.warn(str(spent))
 
 
 def _beside(search: Search, technique: Technique) -> None:

@@ -5,23 +5,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from classical.sweep import Layout
-from decompose.leaves import Leaf
-from decompose.separator_width import TreeWidths, compare_builders
-from decompose.tree import Node, TreeBuilder
-from formula.clauses import Formula
-from formula.deadline import Deadline
-from formula.substitution import normalise
-from qpu.samplers import OFFLINE_BUDGET, SamplerRequest, open_qpu
-from qpu.usage import Usage
+from sepsat.classical.hybrid.sweep import Layout
+from sepsat.decompose.leaves import Leaf
+from sepsat.decompose.separator_width import TreeWidths, compare_builders
+from sepsat.decompose.tree import Node, TreeBuilder
+from sepsat.formula.clauses import Formula
+from sepsat.formula.deadline import Deadline
+from sepsat.formula.substitution import normalise
 from sepsat.inputs import read_and_warn
 from sepsat.options import Options
+from sepsat.qpu.samplers import OFFLINE_BUDGET, SamplerRequest, open_qpu
+from sepsat.qpu.usage import Usage
 from sepsat.result import OutlineNode, TreeShape
 
 if TYPE_CHECKING:
     import networkx
 
-    from qpu.remote import Estimate
+    from sepsat.qpu.dwave.remote import Estimate
 
 _OUTLINE_NODES = 600
 

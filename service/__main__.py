@@ -1,3 +1,3 @@
-from service.cli import main
+from sepsat.service.cli.main import main
 
 main()

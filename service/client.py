@@ -7,9 +7,9 @@ from typing import Any
 
 import httpx
 
-from formula.errors import SepsatError, UsageError
-from service.jobs import Job
-from service.logs import log
+from sepsat.formula.errors import SepsatError, UsageError
+from sepsat.service.jobs import Job
+from sepsat.service.logs import log
 
 _TIMEOUT = httpx.Timeout(120, connect=5)
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.02, 1.0

@@ -9,15 +9,15 @@ from types import FrameType
 import uvicorn
 from sqlalchemy import URL
 
-from formula.errors import UsageError
-from service.api.app import create_app
-from service.api.guard import is_loopback
-from service.api.intake import Intake
-from service.api.parts import Parts
-from service.dispatch import Dispatcher
-from service.logs import log, log_to_stderr
-from service.settings import Settings
-from service.store.jobs import Store
+from sepsat.formula.errors import UsageError
+from sepsat.service.api.app import create_app
+from sepsat.service.api.guard import is_loopback
+from sepsat.service.api.intake import Intake
+from sepsat.service.api.parts import Parts
+from sepsat.service.logs import log, log_to_stderr
+from sepsat.service.settings import Settings
+from sepsat.service.store.jobs import Store
+from sepsat.service.workers.dispatch import Dispatcher
 
 
 class _Server(uvicorn.Server):

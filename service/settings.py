@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import ByteSize, Field, SecretStr, field_serializer
 
-from formula.errors import UsageError
+from sepsat.formula.errors import UsageError
 from sepsat.options import Checked, Options
 
 DEFAULT_PORT = 8000

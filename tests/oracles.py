@@ -5,10 +5,10 @@ from itertools import pairwise, product
 import numpy as np
 from hypothesis import strategies as st
 
-from classical.search import Incumbent, Search
-from formula.clauses import HARD, INFEASIBLE, Formula
-from formula.deadline import Deadline
-from formula.substitution import normalise
+from sepsat.classical.search.context import Incumbent, Search
+from sepsat.formula.clauses import HARD, INFEASIBLE, Formula
+from sepsat.formula.deadline import Deadline
+from sepsat.formula.substitution import normalise
 from sepsat.options import DEFAULT_MEMORY
 
 SMALL_WEIGHTS = st.integers(1, 9)

@@ -5,10 +5,10 @@ from contextlib import contextmanager
 import pytest
 
 import sepsat
-from formula.generators.spatial import torus
-from formula.problem import Problem
-from qpu.simulator.server import simulate
-from qpu.simulator.settings import Settings
+from sepsat.formula.generators.spatial import torus
+from sepsat.formula.problem import Problem
+from sepsat.qpu.simulator.server import simulate
+from sepsat.qpu.simulator.settings import Settings
 
 
 @contextmanager

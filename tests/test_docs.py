@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from sepsat import Options, Result
-from service.cli import app
-from service.flags import flag_help, metavar
+from sepsat.service.cli.flags import flag_help, metavar
+from sepsat.service.cli.main import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from examples import car_sequencing, transmitters
-from formula.generators.carseq import read_plant
+from sepsat.formula.generators.carseq import read_plant
 
 
 def test_the_transmitters_reach_every_town_and_do_not_jam(capsys):

@@ -5,7 +5,7 @@ import pytest
 from benchmarks.papers import branching, wang_greedy, wang_width
 from benchmarks.papers.greedy_model import satisfied_per_variable
 from benchmarks.papers.wang_greedy import TABLES_4_2_AND_4_3, greedy_cost
-from formula.generators.uniform import degenerate
+from sepsat.formula.generators.uniform import degenerate
 
 
 @pytest.mark.parametrize(("count", "density", "width"), TABLES_4_2_AND_4_3)

@@ -7,18 +7,18 @@ import networkx as nx
 import numpy as np
 
 from benchmarks.report import markdown_table
-from classical.branching.autarky import autarky
-from classical.branching.branch import branch
-from classical.branching.plans import bfs_separator
-from classical.branching.two_sat import global_2sat, local_2sat
-from classical.branching.vectors import Progress, branching_number
-from classical.search import Incumbent, Search
-from decompose.graph import constraint_graph
-from formula.clauses import Clauses, Formula
-from formula.deadline import Deadline
-from formula.generators.uniform import random_ksat
-from formula.strict_gadgets import CUT, disjunction, parity
-from formula.substitution import normalise
+from sepsat.classical.exact.branching.autarky import autarky
+from sepsat.classical.exact.branching.branch import branch
+from sepsat.classical.exact.branching.plans import bfs_separator
+from sepsat.classical.exact.branching.two_sat import global_2sat, local_2sat
+from sepsat.classical.exact.branching.vectors import Progress, branching_number
+from sepsat.classical.search.context import Incumbent, Search
+from sepsat.decompose.graph import constraint_graph
+from sepsat.formula.clauses import Clauses, Formula
+from sepsat.formula.deadline import Deadline
+from sepsat.formula.generators.uniform import random_ksat
+from sepsat.formula.strict_gadgets import CUT, disjunction, parity
+from sepsat.formula.substitution import normalise
 from sepsat.options import DEFAULT_MEMORY
 
 SEEDS = range(5)

@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.report import markdown_table
-from decompose.linear.endpoints import breadth_first_order, by_right_ends
-from decompose.linear.heuristics import barycentre_orders, greedy_order, shifted, simple_orders
-from decompose.linear.merging import merge_least_k
-from decompose.linear.order import interval_k
-from decompose.steps import finish
-from formula.clauses import Formula
-from formula.generators.carseq import Plant, encode, read_plant
-from formula.generators.carseq.encodings import Encoding, Part
-from formula.generators.interval import interval
+from sepsat.decompose.linear.endpoints import breadth_first_order, by_right_ends
+from sepsat.decompose.linear.heuristics import barycentre_orders, greedy_order, shifted, simple_orders
+from sepsat.decompose.linear.merging import merge_least_k
+from sepsat.decompose.linear.order import interval_k
+from sepsat.decompose.steps import finish
+from sepsat.formula.clauses import Formula
+from sepsat.formula.generators.carseq import Plant, encode, read_plant
+from sepsat.formula.generators.carseq.encodings import Encoding, Part
+from sepsat.formula.generators.interval import interval
 
 _HEURISTICS = ["SO", "GH", "BH100", "BH1000", "ends"]
 _OWN_PLANT = Path(__file__).parents[2] / "examples" / "assembly_line.txt"

@@ -4,13 +4,13 @@ import numpy as np
 
 from benchmarks.papers.greedy_model import satisfied_per_variable
 from benchmarks.report import markdown_table
-from classical.greedy import greedy_search
-from classical.gsat import gsat, ols
-from classical.search import Incumbent, Search, Technique
-from formula.clauses import Formula
-from formula.deadline import Deadline
-from formula.generators.uniform import degenerate
-from formula.substitution import normalise
+from sepsat.classical.heuristics.greedy import greedy_search
+from sepsat.classical.heuristics.gsat import gsat, ols
+from sepsat.classical.search.context import Incumbent, Search, Technique
+from sepsat.formula.clauses import Formula
+from sepsat.formula.deadline import Deadline
+from sepsat.formula.generators.uniform import degenerate
+from sepsat.formula.substitution import normalise
 
 TABLE_4_1 = {
     (100, 800, 10): (92, 151, 90),

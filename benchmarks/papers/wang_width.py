@@ -6,14 +6,14 @@ import networkx as nx
 import numpy as np
 
 from benchmarks.report import markdown_table
-from classical.width.descent import predicted_visits
-from decompose.decomposition import Decomposition
-from decompose.graph import Graph, constraint_graph
-from decompose.narrowing import narrow_decomposition
-from decompose.separator_width import balance_path, path_decomposition, separator_trees
-from decompose.separators import sweep
-from decompose.steps import finish
-from formula.clauses import Formula
+from sepsat.classical.exact.width.descent import predicted_visits
+from sepsat.decompose.decomposition import Decomposition
+from sepsat.decompose.graph import Graph, constraint_graph
+from sepsat.decompose.narrowing import narrow_decomposition
+from sepsat.decompose.separator_width import balance_path, path_decomposition, separator_trees
+from sepsat.decompose.separators import sweep
+from sepsat.decompose.steps import finish
+from sepsat.formula.clauses import Formula
 
 
 def graph_of(network: nx.Graph) -> Graph:

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from classical.reductions.dominance import autark, dominated
-from classical.reductions.implications import equivalent, forced
-from classical.reductions.merging import merged
-from classical.reductions.subsumption import subsumed
-from formula.clauses import INFEASIBLE, Formula
-from formula.compiled import Assignment, Indices
-from formula.deadline import Deadline
-from formula.substitution import TRUE, pull_back, substitute
+from sepsat.classical.reductions.dominance import autark, dominated
+from sepsat.classical.reductions.implications import equivalent, forced
+from sepsat.classical.reductions.merging import merged
+from sepsat.classical.reductions.subsumption import subsumed
+from sepsat.formula.clauses import INFEASIBLE, Formula
+from sepsat.formula.compiled import Assignment, Indices
+from sepsat.formula.deadline import Deadline
+from sepsat.formula.substitution import TRUE, pull_back, substitute
 
 # Sweeps go on while they change anything. After this many clauses, each must also earn its time.
 _FREE_WORK = 50_000

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from classical.reductions.subsumption import subsumed
-from formula.clauses import HARD, Clauses, Formula, Occurrences
-from formula.compiled import Assignment, Indices, Integers, Mask, as_int, kernel
-from formula.substitution import substitute
+from sepsat.classical.reductions.subsumption import subsumed
+from sepsat.formula.clauses import HARD, Clauses, Formula, Occurrences
+from sepsat.formula.compiled import Assignment, Indices, Integers, Mask, as_int, kernel
+from sepsat.formula.substitution import substitute
 
 _MOST_PAIRS = 400
 _LONGEST_RESOLVENT = 20

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from formula.clauses import HARD, Clauses, Formula, Occurrences
-from formula.compiled import Indices, Integers, kernel
-from formula.substitution import FALSE, TRUE
+from sepsat.formula.clauses import HARD, Clauses, Formula, Occurrences
+from sepsat.formula.compiled import Indices, Integers, kernel
+from sepsat.formula.substitution import FALSE, TRUE
 
 
 def forced(formula: Formula) -> Indices:

@@ -7,9 +7,9 @@ cost of every assignment as it was. Taking one variable at a time keeps a cut's 
 import numpy as np
 from numba import int64
 
-from formula.clauses import HARD, Clauses, Formula, Occurrences
-from formula.compiled import Costs, Indices, kernel, scramble
-from formula.substitution import FALSE, normalise_struck
+from sepsat.formula.clauses import HARD, Clauses, Formula, Occurrences
+from sepsat.formula.compiled import Costs, Indices, kernel, scramble
+from sepsat.formula.substitution import FALSE, normalise_struck
 
 
 def merged(formula: Formula) -> Formula:

@@ -6,9 +6,9 @@ negated, it can do without that literal. Neither changes the cost of any assignm
 
 import numpy as np
 
-from formula.clauses import HARD, Clauses, Formula, Occurrences
-from formula.compiled import Costs, Indices, kernel
-from formula.substitution import FALSE, normalise_struck
+from sepsat.formula.clauses import HARD, Clauses, Formula, Occurrences
+from sepsat.formula.compiled import Costs, Indices, kernel
+from sepsat.formula.substitution import FALSE, normalise_struck
 
 _VISITS_PER_LITERAL = 40
 

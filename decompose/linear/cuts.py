@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from decompose.linear.order import Order, ranks_of
-from decompose.steps import finish
-from formula.clauses import Formula, Occurrences
-from formula.compiled import Costs, Indices, Integers, kernel, scramble
+from sepsat.decompose.linear.order import Order, ranks_of
+from sepsat.decompose.steps import finish
+from sepsat.formula.clauses import Formula, Occurrences
+from sepsat.formula.compiled import Costs, Indices, Integers, kernel, scramble
 
 _STEP_WORK = 2_000_000
 """Words of sets that are read between yields."""

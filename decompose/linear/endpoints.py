@@ -7,10 +7,10 @@ the line, as breadth-first search and barycentres give, are enough to count wher
 
 import numpy as np
 
-from decompose.graph import Graph, constraint_graph
-from decompose.linear.order import Order, Orders, incidences, ranks_of, sorted_by
-from formula.clauses import Formula
-from formula.compiled import Indices, Integers, kernel
+from sepsat.decompose.graph import Graph, constraint_graph
+from sepsat.decompose.linear.order import Order, Orders, incidences, ranks_of, sorted_by
+from sepsat.formula.clauses import Formula
+from sepsat.formula.compiled import Indices, Integers, kernel
 
 _SEARCHES = 3
 _HUB_SHARE = 0.75

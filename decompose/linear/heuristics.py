@@ -4,11 +4,11 @@ from collections.abc import Generator
 
 import numpy as np
 
-from decompose.graph import Graph, constraint_graph
-from decompose.linear.order import Order, Orders, incidences, lacking, ranks_of, sorted_by
-from decompose.tournament import Tournament, replay
-from formula.clauses import Formula
-from formula.compiled import Indices, kernel
+from sepsat.decompose.graph import Graph, constraint_graph
+from sepsat.decompose.linear.order import Order, Orders, incidences, lacking, ranks_of, sorted_by
+from sepsat.decompose.tournament import Tournament, replay
+from sepsat.formula.clauses import Formula
+from sepsat.formula.compiled import Indices, kernel
 
 
 def simple_orders(formula: Formula) -> Orders:

@@ -9,9 +9,9 @@ from bisect import bisect_left
 
 import numpy as np
 
-from decompose.linear.order import Order, arranged
-from formula.clauses import Clauses, Formula
-from formula.compiled import Indices, kernel
+from sepsat.decompose.linear.order import Order, arranged
+from sepsat.formula.clauses import Clauses, Formula
+from sepsat.formula.compiled import Indices, kernel
 
 
 def merge_interval(formula: Formula, variables: Indices, clauses: Indices) -> Order | None:

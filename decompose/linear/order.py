@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formula.clauses import Clauses, Formula
-from formula.compiled import Indices, Integers, Mask, kernel
+from sepsat.formula.clauses import Clauses, Formula
+from sepsat.formula.compiled import Indices, Integers, Mask, kernel
 
 Orders = tuple[Indices, Indices]
 """The variables and the clauses, each in order but not yet merged."""

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from formula.errors import InputError
-from formula.formats.limits import Limits
-from formula.formats.numbers import scale_reals
-from formula.formats.quadratic import energy_problem
-from formula.problem import Problem
+from sepsat.formula.errors import InputError
+from sepsat.formula.formats.limits import Limits
+from sepsat.formula.formats.numbers import scale_reals
+from sepsat.formula.formats.quadratic import energy_problem
+from sepsat.formula.problem import Problem
 
 MAGIC = b"DIMOD"
 _PREAMBLE = struct.Struct("<8sBBI")

@@ -14,8 +14,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from formula.errors import InputError
-from formula.formats.limits import Limits
+from sepsat.formula.errors import InputError
+from sepsat.formula.formats.limits import Limits
 
 File = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[Any]
 

@@ -13,13 +13,13 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from formula.clauses import INFEASIBLE, Formula
-from formula.compiled import Integers
-from formula.errors import UsageError
-from formula.formats.writing import write_cnf, write_comments, write_wcnf
-from formula.gadgets import soften, to_max2sat, to_quadratic
-from formula.problem import Problem
-from formula.substitution import normalise
+from sepsat.formula.clauses import INFEASIBLE, Formula
+from sepsat.formula.compiled import Integers
+from sepsat.formula.errors import UsageError
+from sepsat.formula.formats.writing import write_cnf, write_comments, write_wcnf
+from sepsat.formula.gadgets import soften, to_max2sat, to_quadratic
+from sepsat.formula.problem import Problem
+from sepsat.formula.substitution import normalise
 
 _MOST_GADGET_CLAUSES = 50_000_000
 _LIMB_BITS = 21

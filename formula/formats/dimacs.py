@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formula.clauses import HARD, INFEASIBLE, Clauses, Formula
-from formula.compiled import Indices, Integers
-from formula.errors import InputError, LimitError
-from formula.formats.limits import Limits
-from formula.formats.numbers import Decimals, Scaled
-from formula.formats.scanning import Line, Stop, Text, is_count, scan_clauses
-from formula.problem import Problem
+from sepsat.formula.clauses import HARD, INFEASIBLE, Clauses, Formula
+from sepsat.formula.compiled import Indices, Integers
+from sepsat.formula.errors import InputError, LimitError
+from sepsat.formula.formats.limits import Limits
+from sepsat.formula.formats.numbers import Decimals, Scaled
+from sepsat.formula.formats.scanning import Line, Stop, Text, is_count, scan_clauses
+from sepsat.formula.problem import Problem
 
 NEGATIVE_WEIGHT = "a clause's weight cannot be negative"
 _SATLIB_ENDING = re.compile(rb"^[ \t]*+%\s*+0?\s*+\Z", re.MULTILINE)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from formula.errors import LimitError
+from sepsat.formula.errors import LimitError
 
 _MOST_VARIABLES = 2**30 - 1  # Literals are 32-bit.
 

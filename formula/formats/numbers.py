@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from formula.compiled import Integers, Mask, Reals
-from formula.errors import InputError
+from sepsat.formula.compiled import Integers, Mask, Reals
+from sepsat.formula.errors import InputError
 
 # A quadratic term can become two clauses, and all clauses together must stay below 2^63.
 _EXACT_TOTAL = 2.0**61

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from formula.clauses import HARD, Clauses, Formula, from_dimacs, starts_of
-from formula.errors import InputError
-from formula.formats.dimacs import NEGATIVE_WEIGHT, check_total
-from formula.formats.limits import Limits
-from formula.formats.numbers import Scaled, scale_reals
-from formula.formats.quadratic import cut_problem
-from formula.problem import Problem
+from sepsat.formula.clauses import HARD, Clauses, Formula, from_dimacs, starts_of
+from sepsat.formula.errors import InputError
+from sepsat.formula.formats.dimacs import NEGATIVE_WEIGHT, check_total
+from sepsat.formula.formats.limits import Limits
+from sepsat.formula.formats.numbers import Scaled, scale_reals
+from sepsat.formula.formats.quadratic import cut_problem
+from sepsat.formula.problem import Problem
 
 
 def from_pysat(source: Any, limits: Limits) -> Problem:

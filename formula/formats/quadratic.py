@@ -8,10 +8,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from formula.clauses import Clauses, Formula
-from formula.compiled import Indices, Integers
-from formula.formats.numbers import Scaled
-from formula.problem import Problem
+from sepsat.formula.clauses import Clauses, Formula
+from sepsat.formula.compiled import Indices, Integers
+from sepsat.formula.formats.numbers import Scaled
+from sepsat.formula.problem import Problem
 
 
 def cut_problem(count: int, edges: Indices, weights: Scaled) -> Problem:

@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from formula.errors import InputError
-from formula.formats import bqm
-from formula.formats.content import File, load, plain_text
-from formula.formats.dimacs import read_dimacs
-from formula.formats.limits import Limits
-from formula.formats.scanning import Text
-from formula.formats.tables import is_graph_header, read_maxcut, read_qubo
-from formula.problem import Problem
+from sepsat.formula.errors import InputError
+from sepsat.formula.formats import bqm
+from sepsat.formula.formats.content import File, load, plain_text
+from sepsat.formula.formats.dimacs import read_dimacs
+from sepsat.formula.formats.limits import Limits
+from sepsat.formula.formats.scanning import Text
+from sepsat.formula.formats.tables import is_graph_header, read_maxcut, read_qubo
+from sepsat.formula.problem import Problem
 
 
 def read_file(source: File, format: str | None, maximize: bool, limits: Limits) -> Problem:

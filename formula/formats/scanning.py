@@ -15,10 +15,10 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
-from formula.clauses import HARD
-from formula.compiled import Indices, Integers, kernel
-from formula.errors import InputError
-from formula.formats.numbers import LARGEST_EXPONENT, Decimals
+from sepsat.formula.clauses import HARD
+from sepsat.formula.compiled import Indices, Integers, kernel
+from sepsat.formula.errors import InputError
+from sepsat.formula.formats.numbers import LARGEST_EXPONENT, Decimals
 
 Bytes = NDArray[np.uint8]
 Words = NDArray[np.uint64]

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formula.compiled import Assignment
-from formula.errors import InputError
-from formula.formats.content import File, load, plain_text
-from formula.formats.limits import DEFAULT_LIMITS
+from sepsat.formula.compiled import Assignment
+from sepsat.formula.errors import InputError
+from sepsat.formula.formats.content import File, load, plain_text
+from sepsat.formula.formats.limits import DEFAULT_LIMITS
 
 _BITS = re.compile(r"[01]*")
 _LITERAL = re.compile(r"[+-]?[0-9]{1,18}")

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from formula.compiled import Indices
-from formula.formats.limits import Limits
-from formula.formats.numbers import Decimals, Scaled
-from formula.formats.quadratic import cut_problem, energy_problem
-from formula.formats.scanning import Line, Stop, Text, is_count, scan_rows
-from formula.problem import Problem
+from sepsat.formula.compiled import Indices
+from sepsat.formula.formats.limits import Limits
+from sepsat.formula.formats.numbers import Decimals, Scaled
+from sepsat.formula.formats.quadratic import cut_problem, energy_problem
+from sepsat.formula.formats.scanning import Line, Stop, Text, is_count, scan_rows
+from sepsat.formula.problem import Problem
 
 
 def is_graph_header(line: Line) -> bool:

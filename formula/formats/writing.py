@@ -5,10 +5,10 @@ from typing import IO
 
 import numpy as np
 
-from formula.clauses import HARD, INFEASIBLE, Clauses, Formula
-from formula.compiled import kernel
-from formula.errors import UsageError
-from formula.formats.scanning import Bytes
+from sepsat.formula.clauses import HARD, INFEASIBLE, Clauses, Formula
+from sepsat.formula.compiled import kernel
+from sepsat.formula.errors import UsageError
+from sepsat.formula.formats.scanning import Bytes
 
 _NEWLINE, _SPACE, _ZERO, _MINUS, _H = b"\n 0-h"
 _CLAUSES_AT_ONCE = 1 << 16

@@ -7,9 +7,9 @@ at a random step and closes when it has met `length` variables. Everything is th
 
 import numpy as np
 
-from formula.clauses import HARD, Clauses, Formula
-from formula.compiled import Integers
-from formula.errors import UsageError
+from sepsat.formula.clauses import HARD, Clauses, Formula
+from sepsat.formula.compiled import Integers
+from sepsat.formula.errors import UsageError
 
 
 def interval(

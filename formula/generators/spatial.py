@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from formula.clauses import HARD, Clauses, Formula, starts_of
-from formula.compiled import Integers
-from formula.errors import UsageError
+from sepsat.formula.clauses import HARD, Clauses, Formula, starts_of
+from sepsat.formula.compiled import Integers
+from sepsat.formula.errors import UsageError
 
 
 def torus(rows: int, columns: int, *, max_weight: int = 1, seed: int = 0) -> Formula:

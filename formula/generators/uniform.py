@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from formula.clauses import HARD, Clauses, Formula
-from formula.compiled import Integers
-from formula.errors import UsageError
+from sepsat.formula.clauses import HARD, Clauses, Formula
+from sepsat.formula.compiled import Integers
+from sepsat.formula.errors import UsageError
 
 
 def random_ksat(

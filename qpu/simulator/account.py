@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from qpu.simulator.device import Device, Program, Refused
-from qpu.simulator.settings import Fault, Settings
+from sepsat.qpu.simulator.device import Device, Program, Refused
+from sepsat.qpu.simulator.settings import Fault, Settings
 
 log = logging.getLogger("sepsat.simulator")
 

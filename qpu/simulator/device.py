@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import dwave.graphs
 import numpy as np
 
-from qpu.simulator.annealer import Ising, anneal
-from qpu.simulator.settings import LARGEST_SIZE, Settings
+from sepsat.qpu.simulator.annealer import Ising, anneal
+from sepsat.qpu.simulator.settings import LARGEST_SIZE, Settings
 
 # Microseconds, within the ranges that D-Wave publishes for its full-size systems.
 _PROGRAMMING = 14_000.0

@@ -10,9 +10,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
 from urllib.parse import parse_qsl, unquote, urlsplit
 
-from formula.errors import UsageError
-from qpu.simulator.account import Account, Problem
-from qpu.simulator.settings import Fault, Settings
+from sepsat.formula.errors import UsageError
+from sepsat.qpu.simulator.account import Account, Problem
+from sepsat.qpu.simulator.settings import Fault, Settings
 
 _LARGEST_BODY = 2**25
 _LONGEST_POLL = 30.0

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from formula.errors import UsageError
+from sepsat.formula.errors import UsageError
 
 LARGEST_SIZE = {"pegasus": 16, "zephyr": 12}
 

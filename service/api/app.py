@@ -8,14 +8,14 @@ from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.responses import HTMLResponse, JSONResponse, PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from service import metrics
-from service.api import jobs
-from service.api.errors import documented, handle_errors
-from service.api.guard import guard
-from service.api.parts import Parts, Service
-from service.settings import Limits
-from service.store.database import Unavailable
-from service.web import routes as web
+from sepsat.service import metrics
+from sepsat.service.api import jobs
+from sepsat.service.api.errors import documented, handle_errors
+from sepsat.service.api.guard import guard
+from sepsat.service.api.parts import Parts, Service
+from sepsat.service.settings import Limits
+from sepsat.service.store.database import Unavailable
+from sepsat.service.web import routes as web
 
 _public = APIRouter(tags=["server"])
 _operations = APIRouter(tags=["server"])

@@ -9,12 +9,12 @@ from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from formula.errors import InputError, LimitError, SepsatError
+from sepsat.formula.errors import InputError, LimitError, SepsatError
 from sepsat.options import describe
-from service import metrics
-from service.logs import log
-from service.store.database import Unavailable
-from service.store.jobs import KeyReused, NoSuchJob, QueueFull
+from sepsat.service import metrics
+from sepsat.service.logs import log
+from sepsat.service.store.database import Unavailable
+from sepsat.service.store.jobs import KeyReused, NoSuchJob, QueueFull
 
 _STATUSES = {NoSuchJob: 404, KeyReused: 409, LimitError: 413, QueueFull: 429, Unavailable: 503}
 _MEANINGS = {

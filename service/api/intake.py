@@ -19,14 +19,14 @@ from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
-from formula.errors import InputError, LimitError
+from sepsat.formula.errors import InputError, LimitError
 from sepsat.options import Options
-from service.jobs import LONGEST_NAME, Job
-from service.settings import Limits
-from service.store.database import Unavailable
-from service.store.jobs import Store, Submission
-from service.workers.local import LocalWorker
-from service.workers.protocol import TICK_SECONDS, Check, OverMemory, Report, WorkerLost
+from sepsat.service.jobs import LONGEST_NAME, Job
+from sepsat.service.settings import Limits
+from sepsat.service.store.database import Unavailable
+from sepsat.service.store.jobs import Store, Submission
+from sepsat.service.workers.local import LocalWorker
+from sepsat.service.workers.protocol import TICK_SECONDS, Check, OverMemory, Report, WorkerLost
 
 _READERS = 2
 _START_SECONDS = 180

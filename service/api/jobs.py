@@ -15,14 +15,14 @@ from starlette.concurrency import run_in_threadpool
 
 from sepsat.options import BUILT_IN_SAMPLERS, Checked, Options
 from sepsat.result import OutlineNode
-from service import metrics
-from service.api.errors import documented
-from service.api.parts import Parts, Service
-from service.attempt import record_end
-from service.jobs import LONGEST_NAME, Job, Page, State
-from service.logs import about_job, log
-from service.store.database import Unavailable
-from service.store.jobs import NoSuchJob
+from sepsat.service import metrics
+from sepsat.service.api.errors import documented
+from sepsat.service.api.parts import Parts, Service
+from sepsat.service.jobs import LONGEST_NAME, Job, Page, State
+from sepsat.service.logs import about_job, log
+from sepsat.service.store.database import Unavailable
+from sepsat.service.store.jobs import NoSuchJob
+from sepsat.service.workers.attempt import record_end
 
 _POLL_SECONDS = 0.2
 _KEEP_ALIVE_SECONDS = 15

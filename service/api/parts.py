@@ -5,10 +5,10 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
-from service.api.intake import Intake
-from service.dispatch import Dispatcher
-from service.settings import Settings
-from service.store.jobs import Store
+from sepsat.service.api.intake import Intake
+from sepsat.service.settings import Settings
+from sepsat.service.store.jobs import Store
+from sepsat.service.workers.dispatch import Dispatcher
 
 
 @dataclass(frozen=True)

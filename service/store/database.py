@@ -12,7 +12,7 @@ from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, func, make_url, select
 
-from formula.errors import SepsatError, UsageError
+from sepsat.formula.errors import SepsatError, UsageError
 
 _WAIT_SECONDS = 30
 _ADVISORY_LOCK = int.from_bytes(b"sepsat")

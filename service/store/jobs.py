@@ -12,12 +12,12 @@ from typing import IO, Any, NamedTuple
 
 from sqlalchemy import URL, ColumnElement, Connection, Row, case, delete, func, insert, select, update
 
-from formula.errors import SepsatError
+from sepsat.formula.errors import SepsatError
 from sepsat.options import Options
 from sepsat.result import OutlineNode, Result
-from service.jobs import FINAL_STATES, Job, Page, State
-from service.store.database import Database
-from service.store.schema import Now, chunks, jobs
+from sepsat.service.jobs import FINAL_STATES, Job, Page, State
+from sepsat.service.store.database import Database
+from sepsat.service.store.schema import Now, chunks, jobs
 
 _CHUNK_BYTES = 2**20
 _EXPIRY_BATCH = 500

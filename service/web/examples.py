@@ -27,8 +27,8 @@ EXAMPLES = {
 
 @functools.cache
 def example_file(name: str) -> bytes:
-    from formula.formats.writing import write_wcnf
-    from formula.generators import spatial
+    from sepsat.formula.formats.writing import write_wcnf
+    from sepsat.formula.generators import spatial
 
     example, file = EXAMPLES[name], io.BytesIO()
     write_wcnf(getattr(spatial, example.generator)(**example.arguments), file, [example.description])

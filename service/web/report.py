@@ -8,7 +8,7 @@ import re
 from importlib.resources import files
 from pathlib import Path
 
-from formula.errors import UsageError
+from sepsat.formula.errors import UsageError
 from sepsat.result import Result
 
 _SCRIPTS = ("elements.js", "charts.js", "result.js")

@@ -8,7 +8,7 @@ from fastapi import APIRouter, HTTPException, Response
 from fastapi.responses import JSONResponse
 
 from sepsat.options import BUILT_IN_SAMPLERS, Options
-from service.web.examples import EXAMPLES, example_file
+from sepsat.service.web.examples import EXAMPLES, example_file
 
 _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _ASSETS = {asset.name: asset for asset in (files(__package__) / "static").iterdir()}

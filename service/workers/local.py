@@ -14,8 +14,8 @@ from typing import IO, Literal
 
 import psutil
 
-from service.logs import log
-from service.workers.protocol import TICK_SECONDS, OverMemory, Report, Signal, Task, WorkerLost
+from sepsat.service.logs import log
+from sepsat.service.workers.protocol import TICK_SECONDS, OverMemory, Report, Signal, Task, WorkerLost
 
 _MOST_IDLE_BYTES = 2**30
 _RESTART_SECONDS = 1.0
@@ -39,7 +39,7 @@ class _Process:
         ours, theirs = socket.socketpair()
         with ours, theirs, _sigterm_blocked():
             self._child = psutil.Popen(
-                [sys.executable, "-P", "-m", "service.workers.process", str(theirs.fileno()), role],
+                [sys.executable, "-P", "-m", "sepsat.service.workers.process", str(theirs.fileno()), role],
                 pass_fds=[theirs.fileno()],
                 stdin=subprocess.DEVNULL,
                 # A group of its own keeps Ctrl-C away, and lets its children be stopped with it.

@@ -15,12 +15,12 @@ from multiprocessing.reduction import recv_handle
 from typing import IO, Any
 
 import sepsat
-from formula.deadline import Deadline, Expired
-from formula.errors import SamplerError, SepsatError
-from formula.formats.limits import Limits as FileLimits
+from sepsat.formula.deadline import Deadline, Expired
+from sepsat.formula.errors import SamplerError, SepsatError
+from sepsat.formula.formats.limits import Limits as FileLimits
 from sepsat.result import Result
-from service.logs import log, log_to_stderr
-from service.workers.protocol import TICK_SECONDS, Check, Report, Signal, Solve, Task
+from sepsat.service.logs import log, log_to_stderr
+from sepsat.service.workers.protocol import TICK_SECONDS, Check, Report, Signal, Solve, Task
 
 _SETTLE_SECONDS = 1.0
 _MOST_IDLE_THREADS = 40

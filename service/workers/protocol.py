@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import IO, NamedTuple, Protocol
 
-from formula.errors import SepsatError
+from sepsat.formula.errors import SepsatError
 from sepsat.options import Options
 from sepsat.result import Result
-from service.settings import Limits
+from sepsat.service.settings import Limits
 
 TICK_SECONDS = 0.25
 """How often a busy worker reports."""

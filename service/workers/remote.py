@@ -18,11 +18,11 @@ from typing import IO, Any
 
 import distributed
 
-from formula.errors import UsageError
 from sepsat.cluster import Cluster
-from service.logs import log
-from service.workers.local import LocalWorker
-from service.workers.protocol import TICK_SECONDS, Report, Signal, Task, WorkerLost
+from sepsat.formula.errors import UsageError
+from sepsat.service.logs import log
+from sepsat.service.workers.local import LocalWorker
+from sepsat.service.workers.protocol import TICK_SECONDS, Report, Signal, Task, WorkerLost
 
 _spare_workers: queue.LifoQueue[LocalWorker] = queue.LifoQueue()
 

@@ -4,7 +4,7 @@ import numpy as np
 from pysat.examples.rc2 import RC2, RC2Stratified
 from pysat.formula import WCNF
 
-from formula.clauses import HARD, INFEASIBLE, Formula
+from sepsat.formula.clauses import HARD, INFEASIBLE, Formula
 from tests.oracles import plain_cost, search_of
 
 

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 from hypothesis import assume, given
 
-from classical import annealing
-from classical.annealing import Annealer
-from decompose.steps import finish
-from formula.clauses import Formula
-from formula.generators.spatial import labels, torus
-from formula.generators.uniform import random_ksat
-from formula.substitution import normalise
+from sepsat.classical.heuristics import annealing
+from sepsat.classical.heuristics.annealing import Annealer
+from sepsat.decompose.steps import finish
+from sepsat.formula.clauses import Formula
+from sepsat.formula.generators.spatial import labels, torus
+from sepsat.formula.generators.uniform import random_ksat
+from sepsat.formula.substitution import normalise
 from tests.oracles import brute_force, formulas, plain_cost
 
 

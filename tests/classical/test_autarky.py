@@ -3,9 +3,9 @@ from itertools import product
 import pytest
 from hypothesis import given, settings
 
-from classical.branching.autarky import autarky
-from classical.branching.vectors import Progress, branching_number
-from formula.clauses import HARD, INFEASIBLE, Formula
+from sepsat.classical.exact.branching.autarky import autarky
+from sepsat.classical.exact.branching.vectors import Progress, branching_number
+from sepsat.formula.clauses import HARD, INFEASIBLE, Formula
 from tests.classical.proofs import assert_proves, random_formula, rc2_optimum
 from tests.oracles import brute_force, formulas, search_of
 

@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from classical.branching.branch import branch
-from classical.branching.independent_sets import IndependentSets
-from classical.branching.tree import FINISHED, FOUND, SPLIT, Tree
-from classical.branching.vectors import Progress
-from formula.clauses import HARD, INFEASIBLE, Formula
-from formula.substitution import TRUE, normalise
+from sepsat.classical.exact.branching.branch import branch
+from sepsat.classical.exact.branching.independent_sets import IndependentSets
+from sepsat.classical.exact.branching.tree import FINISHED, FOUND, SPLIT, Tree
+from sepsat.classical.exact.branching.vectors import Progress
+from sepsat.formula.clauses import HARD, INFEASIBLE, Formula
+from sepsat.formula.substitution import TRUE, normalise
 from tests.classical.proofs import assert_proves, random_formula, rc2_optimum
 from tests.oracles import all_assignments, brute_force, formulas, search_of
 

@@ -2,11 +2,11 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from classical.contraction import contract, is_cut, restrict
-from classical.population import Population
-from decompose.steps import finish
-from formula.generators.spatial import labels, torus
-from formula.substitution import normalise
+from sepsat.classical.hybrid.contraction import contract, is_cut, restrict
+from sepsat.classical.hybrid.population import Population
+from sepsat.decompose.steps import finish
+from sepsat.formula.generators.spatial import labels, torus
+from sepsat.formula.substitution import normalise
 from tests.oracles import all_assignments, all_costs, formulas, plain_cost, search_of
 
 

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from classical.cores import cores
-from formula.clauses import HARD, INFEASIBLE, Formula
+from sepsat.classical.exact.cores import cores
+from sepsat.formula.clauses import HARD, INFEASIBLE, Formula
 from tests.classical.proofs import assert_proves, random_formula, rc2_optimum
 from tests.oracles import brute_force, formulas, search_of
 

@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 from pysat.card import CardEnc, EncType
 from pysat.solvers import Glucose4
 
-from classical.reductions.elimination import eliminate
-from decompose.steps import finish
-from formula.clauses import HARD, INFEASIBLE, Formula
-from formula.substitution import normalise
+from sepsat.classical.reductions.elimination import eliminate
+from sepsat.decompose.steps import finish
+from sepsat.formula.clauses import HARD, INFEASIBLE, Formula
+from sepsat.formula.substitution import normalise
 from tests.oracles import all_assignments, all_costs, plain_cost
 
 

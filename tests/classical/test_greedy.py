@@ -4,12 +4,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from classical.greedy import degeneracy_order, greedy, greedy_assignment, greedy_search
-from classical.gsat import gsat, ols
-from formula.clauses import HARD, INFEASIBLE, Formula
-from formula.generators.spatial import cover, labels
-from formula.generators.uniform import random_ksat
-from formula.substitution import normalise
+from sepsat.classical.heuristics.greedy import degeneracy_order, greedy, greedy_assignment, greedy_search
+from sepsat.classical.heuristics.gsat import gsat, ols
+from sepsat.formula.clauses import HARD, INFEASIBLE, Formula
+from sepsat.formula.generators.spatial import cover, labels
+from sepsat.formula.generators.uniform import random_ksat
+from sepsat.formula.substitution import normalise
 from tests.oracles import SMALL_WEIGHTS, brute_force, formulas, plain_cost, search_of
 
 max2sat = formulas(max_length=2, hard=False, weights=SMALL_WEIGHTS).map(normalise)

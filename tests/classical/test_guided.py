@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from pysat.solvers import Glucose4
 
-from classical import cdcl
-from classical.guided import guided_search
-from classical.sat import first_feasible
-from formula.clauses import INFEASIBLE, to_dimacs
-from formula.generators.uniform import random_ksat
-from formula.substitution import normalise
+from sepsat.classical.heuristics import cdcl
+from sepsat.classical.heuristics.guided import guided_search
+from sepsat.classical.heuristics.sat import first_feasible
+from sepsat.formula.clauses import INFEASIBLE, to_dimacs
+from sepsat.formula.generators.uniform import random_ksat
+from sepsat.formula.substitution import normalise
 from tests.oracles import brute_force, plain_cost, search_of
 
 

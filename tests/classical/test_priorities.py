@@ -4,8 +4,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from classical.branching.priorities import prioritised
-from formula.clauses import Clauses, Formula
+from sepsat.classical.exact.branching.priorities import prioritised
+from sepsat.formula.clauses import Clauses, Formula
 
 
 def picked(edges, removed=lambda literal: 8):

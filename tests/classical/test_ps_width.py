@@ -6,17 +6,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from classical.ps_tables import Tables
-from classical.ps_width import count_by_order, prove_if_ordered, ps_width
-from decompose.linear.cuts import cuts_of
-from decompose.linear.order import Order
-from decompose.steps import finish
-from formula.clauses import HARD, INFEASIBLE, Formula
-from formula.errors import UsageError
-from formula.generators.interval import interval
-from formula.generators.spatial import cover, torus
-from formula.generators.uniform import random_ksat
-from formula.substitution import normalise
+from sepsat.classical.exact.ps_tables import Tables
+from sepsat.classical.exact.ps_width import count_by_order, prove_if_ordered, ps_width
+from sepsat.decompose.linear.cuts import cuts_of
+from sepsat.decompose.linear.order import Order
+from sepsat.decompose.steps import finish
+from sepsat.formula.clauses import HARD, INFEASIBLE, Formula
+from sepsat.formula.errors import UsageError
+from sepsat.formula.generators.interval import interval
+from sepsat.formula.generators.spatial import cover, torus
+from sepsat.formula.generators.uniform import random_ksat
+from sepsat.formula.substitution import normalise
 from tests.oracles import all_costs, brute_force, formulas, plain_cost, search_of
 
 

@@ -2,9 +2,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from classical.recombination import recombine
-from formula.clauses import HARD, Formula
-from formula.substitution import normalise
+from sepsat.classical.hybrid.recombination import recombine
+from sepsat.formula.clauses import HARD, Formula
+from sepsat.formula.substitution import normalise
 from tests.oracles import formulas, plain_cost
 
 

@@ -5,14 +5,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from classical.reductions import reduce
-from classical.reductions.dominance import autark, dominated
-from classical.reductions.implications import equivalent, forced
-from classical.reductions.merging import merged
-from classical.reductions.subsumption import subsumed
-from formula.clauses import HARD, INFEASIBLE, Formula
-from formula.deadline import Deadline
-from formula.substitution import FALSE, TRUE, normalise
+from sepsat.classical.reductions import reduce
+from sepsat.classical.reductions.dominance import autark, dominated
+from sepsat.classical.reductions.implications import equivalent, forced
+from sepsat.classical.reductions.merging import merged
+from sepsat.classical.reductions.subsumption import subsumed
+from sepsat.formula.clauses import HARD, INFEASIBLE, Formula
+from sepsat.formula.deadline import Deadline
+from sepsat.formula.substitution import FALSE, TRUE, normalise
 from tests.oracles import all_assignments, all_costs, formulas
 
 SHORT_OR_LONG = st.one_of(formulas(7, 20, 2), formulas(7, 30, 3), formulas(7, 30, 2, hard=False), formulas(7))

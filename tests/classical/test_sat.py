@@ -2,8 +2,8 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from classical.sat import _CONFLICTS_PER_STEP, Oracle
-from formula.clauses import HARD, Formula
+from sepsat.classical.heuristics.sat import _CONFLICTS_PER_STEP, Oracle
+from sepsat.formula.clauses import HARD, Formula
 
 
 def test_a_step_keeps_to_its_budget_where_a_solver_would_not_restart():

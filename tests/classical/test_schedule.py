@@ -3,9 +3,9 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from classical import schedule
-from classical.schedule import Entry, Rota, Schedule, at_once
-from formula.clauses import Formula
+from sepsat.classical.search import scheduler as schedule
+from sepsat.classical.search.scheduler import Entry, RoundRobin, Schedule, at_once
+from sepsat.formula.clauses import Formula
 from tests.oracles import search_of
 
 
@@ -61,7 +61,7 @@ def test_the_schedule_ends_at_a_proof(steps):
 
 
 def test_a_rota_gives_equal_steps_whatever_pays(steps):
-    plan = Rota(units(5000), rounds=3)
+    plan = RoundRobin(units(5000), rounds=3)
     plan.add(Entry(technique, base=1, ready=at_once) for technique in techniques(steps))
     plan.run(1000)
     in_one_round = steps["idle"]

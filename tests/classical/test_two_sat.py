@@ -4,13 +4,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from classical.branching.plans import bfs_separator, neighbourhood, planned
-from classical.branching.two_sat import count_global, count_local, global_2sat, local_2sat
-from decompose.graph import constraint_graph
-from decompose.steps import finish
-from formula.clauses import HARD, INFEASIBLE, Formula
-from formula.errors import UsageError
-from formula.strict_gadgets import CUT, Constraint, to_problem
+from sepsat.classical.exact.branching.plans import bfs_separator, neighbourhood, planned
+from sepsat.classical.exact.branching.two_sat import count_global, count_local, global_2sat, local_2sat
+from sepsat.decompose.graph import constraint_graph
+from sepsat.decompose.steps import finish
+from sepsat.formula.clauses import HARD, INFEASIBLE, Formula
+from sepsat.formula.errors import UsageError
+from sepsat.formula.strict_gadgets import CUT, Constraint, to_problem
 from tests.classical.proofs import assert_proves, random_formula, rc2_optimum
 from tests.oracles import all_costs, formulas, search_of
 

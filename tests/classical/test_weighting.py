@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from classical import weighting
-from classical.population import Population
-from classical.weighting import local_search
-from classical.windows import narrow_windows, window
-from formula.clauses import Formula
-from formula.generators.spatial import cover
-from formula.generators.uniform import random_ksat
-from formula.substitution import normalise
+from sepsat.classical.heuristics import weighting
+from sepsat.classical.heuristics.weighting import local_search
+from sepsat.classical.heuristics.windows import narrow_windows, window
+from sepsat.classical.hybrid.population import Population
+from sepsat.formula.clauses import Formula
+from sepsat.formula.generators.spatial import cover
+from sepsat.formula.generators.uniform import random_ksat
+from sepsat.formula.substitution import normalise
 from tests.oracles import SMALL_WEIGHTS, brute_force, formulas, search_of
 
 

@@ -4,9 +4,9 @@ import networkx as nx
 import numpy as np
 from hypothesis import strategies as st
 
-from decompose.graph import Graph
-from decompose.separator_width import BagTree
-from formula.clauses import starts_of
+from sepsat.decompose.graph import Graph
+from sepsat.decompose.separator_width import BagTree
+from sepsat.formula.clauses import starts_of
 
 
 @st.composite

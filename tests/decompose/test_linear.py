@@ -5,15 +5,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from decompose.linear.candidates import candidates
-from decompose.linear.cuts import ps_width_of
-from decompose.linear.heuristics import barycentre_orders, greedy_order, shifted, simple_orders
-from decompose.linear.merging import interval_order_for, merge_interval, merge_least_k
-from decompose.linear.order import Order, interval_k, lacking
-from decompose.steps import finish
-from formula.clauses import Formula
-from formula.generators.interval import interval
-from formula.substitution import normalise
+from sepsat.decompose.linear.candidates import candidates
+from sepsat.decompose.linear.cuts import ps_width_of
+from sepsat.decompose.linear.heuristics import barycentre_orders, greedy_order, shifted, simple_orders
+from sepsat.decompose.linear.merging import interval_order_for, merge_interval, merge_least_k
+from sepsat.decompose.linear.order import Order, interval_k, lacking
+from sepsat.decompose.steps import finish
+from sepsat.formula.clauses import Formula
+from sepsat.formula.generators.interval import interval
+from sepsat.formula.substitution import normalise
 from tests.oracles import formulas
 
 small = formulas(max_variables=5, max_clauses=6, max_length=4).map(normalise)

@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from decompose.decomposition import Decomposition
-from decompose.elimination import Elimination
-from decompose.narrowing import narrow_decomposition, nested_dissection
-from decompose.steps import finish
+from sepsat.decompose.decomposition import Decomposition
+from sepsat.decompose.elimination import Elimination
+from sepsat.decompose.narrowing import narrow_decomposition, nested_dissection
+from sepsat.decompose.steps import finish
 from tests.decompose.graphs import assert_decomposes, bags_of, compressed, graphs
 
 

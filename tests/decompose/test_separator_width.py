@@ -4,8 +4,8 @@ import networkx as nx
 import numpy as np
 from hypothesis import given
 
-from decompose.narrowing import narrow_decomposition
-from decompose.separator_width import (
+from sepsat.decompose.narrowing import narrow_decomposition
+from sepsat.decompose.separator_width import (
     BagTree,
     balance_path,
     compare_builders,
@@ -13,11 +13,11 @@ from decompose.separator_width import (
     rebalance,
     separator_trees,
 )
-from decompose.separators import sweep
-from decompose.steps import finish
-from formula.deadline import Deadline
-from formula.generators.spatial import torus
-from formula.substitution import normalise
+from sepsat.decompose.separators import sweep
+from sepsat.decompose.steps import finish
+from sepsat.formula.deadline import Deadline
+from sepsat.formula.generators.spatial import torus
+from sepsat.formula.substitution import normalise
 from tests.decompose.graphs import assert_decomposes, bags_of, compressed, graphs
 
 

@@ -3,9 +3,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from decompose.graph import components, constraint_graph
-from decompose.separators import BALANCE, bisect, separate
-from formula.clauses import Formula
+from sepsat.decompose.graph import components, constraint_graph
+from sepsat.decompose.separators import BALANCE, bisect, separate
+from sepsat.formula.clauses import Formula
 
 
 @st.composite

@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from decompose.tree import TreeBuilder
-from formula.clauses import Formula
-from formula.deadline import Deadline
-from formula.generators.spatial import torus
-from formula.generators.uniform import random_ksat
-from formula.substitution import normalise
+from sepsat.decompose.tree import TreeBuilder
+from sepsat.formula.clauses import Formula
+from sepsat.formula.deadline import Deadline
+from sepsat.formula.generators.spatial import torus
+from sepsat.formula.generators.uniform import random_ksat
+from sepsat.formula.substitution import normalise
 from tests.oracles import formulas
 
 SHAPES = {
@@ -94,5 +94,5 @@ def test_sweeps_shrink_the_separators_of_a_mesh(monkeypatch):
         return sum(len(build(torus(80, 80), 150, seed)[0].separator_variables()) for seed in range(3))
 
     with_sweeps = separator_variables()
-    monkeypatch.setattr("decompose.tree._SWEEP_PATIENCE", 0)
+    monkeypatch.setattr("sepsat.decompose.tree._SWEEP_PATIENCE", 0)
     assert with_sweeps < 0.95 * separator_variables()

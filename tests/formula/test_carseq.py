@@ -5,8 +5,8 @@ import pytest
 from pysat.solvers import Solver
 
 from examples.car_sequencing import overloads
-from formula.errors import InputError, LimitError
-from formula.generators.carseq import Plant, decode, encode, read_plant
+from sepsat.formula.errors import InputError, LimitError
+from sepsat.formula.generators.carseq import Plant, decode, encode, read_plant
 
 EXAMPLE_4_1 = b"% radio, sunroof\n7 2 3\n1 1\n2 5\n1 3 0 0\n2 2 1 0\n3 2 1 1\n"
 ENCODINGS = pytest.mark.parametrize("encoding", ["E1", "E2", "E3"])

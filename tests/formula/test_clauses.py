@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from formula.clauses import HARD, INFEASIBLE, Formula
+from sepsat.formula.clauses import HARD, INFEASIBLE, Formula
 from tests.oracles import all_assignments, all_costs, formulas, plain_cost
 
 

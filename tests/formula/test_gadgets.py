@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import assume, given
 
-from formula.clauses import HARD, INFEASIBLE, Formula
-from formula.errors import UsageError
-from formula.gadgets import soften, to_max2sat
-from formula.substitution import normalise
+from sepsat.formula.clauses import HARD, INFEASIBLE, Formula
+from sepsat.formula.errors import UsageError
+from sepsat.formula.gadgets import soften, to_max2sat
+from sepsat.formula.substitution import normalise
 from tests.oracles import SMALL_WEIGHTS, all_costs, formulas
 
 
@@ -42,4 +42,4 @@ def test_weights_that_would_overflow_are_refused_and_tamed_ones_are_not():
     formula = Formula.of([(2**62, list(range(1, 40))), (HARD, [-1, -2, -3]), (HARD, [1, 2])])
     with pytest.raises(UsageError, match="too large"):
         to_max2sat(soften(formula))
-    assert (to_max2sat(soften(formula.tamed())).formula.clauses.weights > 0).all()
+    assert (to_max2sat(soften(formula.scaled_to_int64())).formula.clauses.weights > 0).all()

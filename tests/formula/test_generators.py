@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare
 
-from formula.clauses import HARD
-from formula.errors import UsageError
-from formula.generators.interval import interval
-from formula.generators.spatial import cover, labels, torus
-from formula.generators.uniform import degenerate, random_ksat
+from sepsat.formula.clauses import HARD
+from sepsat.formula.errors import UsageError
+from sepsat.formula.generators.interval import interval
+from sepsat.formula.generators.spatial import cover, labels, torus
+from sepsat.formula.generators.uniform import degenerate, random_ksat
 from tests.oracles import plain_cost
 
 

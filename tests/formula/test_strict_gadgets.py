@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from examples import gadgets
-from formula.errors import UsageError
-from formula.strict_gadgets import CUT, Constraint, disjunction, forbidding, parity, to_problem
+from sepsat.formula.errors import UsageError
+from sepsat.formula.strict_gadgets import CUT, Constraint, disjunction, forbidding, parity, to_problem
 from tests.oracles import all_assignments
 
 PAIRS = list(product((0, 1), repeat=2))

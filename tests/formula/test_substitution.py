@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from formula.clauses import HARD, Formula
-from formula.substitution import TRUE, condition, normalise, pull_back, substitute
+from sepsat.formula.clauses import HARD, Formula
+from sepsat.formula.substitution import TRUE, condition, normalise, pull_back, substitute
 from tests.oracles import all_assignments, all_costs, formulas, plain_cost
 
 

@@ -7,13 +7,13 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from decompose.leaves import Leaf
-from formula.clauses import INFEASIBLE, Formula
-from formula.generators.uniform import random_ksat
-from formula.substitution import normalise
-from qpu.chains import Placement, program, unembed
-from qpu.chip import Chip
-from qpu.ising import LeafModel
+from sepsat.decompose.leaves import Leaf
+from sepsat.formula.clauses import INFEASIBLE, Formula
+from sepsat.formula.generators.uniform import random_ksat
+from sepsat.formula.substitution import normalise
+from sepsat.qpu.dwave.chains import Placement, program, unembed
+from sepsat.qpu.dwave.chip import Chip
+from sepsat.qpu.dwave.ising import LeafModel
 from tests.oracles import SMALL_WEIGHTS, all_assignments, brute_force, formulas, plain_cost
 
 

@@ -12,17 +12,17 @@ import pytest
 from minorminer import busclique
 from minorminer.utils import verify_embedding
 
-from decompose.leaves import Leaf
-from formula.clauses import Formula
-from formula.deadline import Deadline, Expired
-from formula.errors import SamplerError
-from formula.substitution import normalise
-from qpu.chip import Chip
-from qpu.embedder import Embedder
-from qpu.embeddings import Embeddings, Pattern
-from qpu.ising import LeafModel
-from qpu.layout import Layout
-from qpu.usage import Usage
+from sepsat.decompose.leaves import Leaf
+from sepsat.formula.clauses import Formula
+from sepsat.formula.deadline import Deadline, Expired
+from sepsat.formula.errors import SamplerError
+from sepsat.formula.substitution import normalise
+from sepsat.qpu.dwave.chip import Chip
+from sepsat.qpu.dwave.embedder import Embedder
+from sepsat.qpu.dwave.embeddings import Embeddings, Pattern
+from sepsat.qpu.dwave.ising import LeafModel
+from sepsat.qpu.dwave.packing import Layout
+from sepsat.qpu.usage import Usage
 
 
 @pytest.fixture(autouse=True)

@@ -8,9 +8,10 @@ import traceback
 import pytest
 
 import sepsat
-from qpu import leap, remote
-from qpu.simulator import server
-from qpu.simulator.settings import Fault
+from sepsat.qpu.dwave import client as leap
+from sepsat.qpu.dwave import remote
+from sepsat.qpu.simulator import server
+from sepsat.qpu.simulator.settings import Fault
 from tests.stand_in import glass, solve, stand_in
 
 SECRET = "DEV-0123456789abcdef"

@@ -2,10 +2,10 @@ import dimod
 import numpy as np
 from hypothesis import assume, given
 
-from decompose.leaves import Leaf
-from formula.clauses import INFEASIBLE, Formula
-from formula.substitution import normalise
-from qpu.qubo import leaf_qubo, leaf_samples
+from sepsat.decompose.leaves import Leaf
+from sepsat.formula.clauses import INFEASIBLE, Formula
+from sepsat.formula.substitution import normalise
+from sepsat.qpu.qubo import leaf_qubo, leaf_samples
 from tests.oracles import SMALL_WEIGHTS, brute_force, formulas, plain_cost
 
 

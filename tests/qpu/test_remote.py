@@ -13,14 +13,14 @@ from dwave.system import DWaveSampler, EmbeddingComposite
 from dwave.system.testing import MockDWaveSampler
 
 import sepsat
-from decompose.leaves import Leaf
-from formula.clauses import Formula
-from formula.deadline import Deadline
-from formula.problem import Problem
-from formula.substitution import normalise
-from qpu.samplers import SamplerRequest, open_qpu
-from qpu.simulator import device
-from qpu.usage import Usage
+from sepsat.decompose.leaves import Leaf
+from sepsat.formula.clauses import Formula
+from sepsat.formula.deadline import Deadline
+from sepsat.formula.problem import Problem
+from sepsat.formula.substitution import normalise
+from sepsat.qpu.samplers import SamplerRequest, open_qpu
+from sepsat.qpu.simulator import device
+from sepsat.qpu.usage import Usage
 from tests.oracles import brute_force, plain_cost
 from tests.stand_in import glass, solve, stand_in
 

@@ -14,9 +14,9 @@ from dwave.system import DWaveSampler, FixedEmbeddingComposite
 from dwave.system.coupling_groups import coupling_groups
 from minorminer.busclique import find_clique_embedding
 
-from formula.errors import UsageError
-from qpu.simulator.server import simulate
-from qpu.simulator.settings import Fault, Settings
+from sepsat.formula.errors import UsageError
+from sepsat.qpu.simulator.server import simulate
+from sepsat.qpu.simulator.settings import Fault, Settings
 from tests.stand_in import stand_in
 
 
@@ -136,7 +136,7 @@ def test_bad_settings_and_a_busy_port_are_usage_errors():
 
 
 def test_the_command_prints_the_environment_and_then_the_bill():
-    command = [sys.executable, "-m", "service", "simulate-qpu", "--port", "0", "--size", "2"]
+    command = [sys.executable, "-m", "sepsat.service", "simulate-qpu", "--port", "0", "--size", "2"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         try:
             variables = dict(pair.split("=") for pair in process.stdout.readline().split()[1:])

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 
 import sepsat
-from formula.generators.spatial import cover, labels, torus
-from formula.generators.uniform import random_ksat
+from sepsat.formula.generators.spatial import cover, labels, torus
+from sepsat.formula.generators.uniform import random_ksat
 from sepsat.options import Method
 from tests import samplers
 from tests.classical.proofs import rc2_optimum

@@ -9,14 +9,14 @@ from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 import sepsat
-from classical.width.strengthening import strengthen
-from decompose.steps import finish
-from formula.clauses import HARD, INFEASIBLE, Formula
-from formula.errors import UsageError
-from formula.generators.spatial import torus
-from formula.generators.uniform import random_ksat
-from formula.substitution import normalise
-from service.cli import app
+from sepsat.classical.exact.width.strengthening import strengthen
+from sepsat.decompose.steps import finish
+from sepsat.formula.clauses import HARD, INFEASIBLE, Formula
+from sepsat.formula.errors import UsageError
+from sepsat.formula.generators.spatial import torus
+from sepsat.formula.generators.uniform import random_ksat
+from sepsat.formula.substitution import normalise
+from sepsat.service.cli.main import app
 from tests.oracles import all_costs, formulas
 
 

@@ -6,7 +6,7 @@ import pytest
 from pysat.formula import CNF, WCNF, CNFPlus
 
 import sepsat
-from formula.clauses import HARD
+from sepsat.formula.clauses import HARD
 from tests.oracles import all_assignments
 
 TEXT = "h 1 -2 0\n3 2 0\n"

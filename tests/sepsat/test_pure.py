@@ -4,9 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sepsat
-from formula.clauses import HARD, Formula
-from formula.generators.spatial import cover, labels, torus
-from formula.generators.uniform import random_ksat
+from sepsat.formula.clauses import HARD, Formula
+from sepsat.formula.generators.spatial import cover, labels, torus
+from sepsat.formula.generators.uniform import random_ksat
 from tests import samplers
 from tests.oracles import assert_proven, assert_sound, brute_force, formulas
 

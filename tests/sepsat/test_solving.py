@@ -3,9 +3,9 @@ import threading
 import pytest
 
 import sepsat
-from formula.clauses import HARD, Formula
-from formula.generators.spatial import torus
-from formula.generators.uniform import random_ksat
+from sepsat.formula.clauses import HARD, Formula
+from sepsat.formula.generators.spatial import torus
+from sepsat.formula.generators.uniform import random_ksat
 from tests import samplers
 from tests.oracles import assert_sound
 

@@ -19,7 +19,7 @@ import psycopg
 
 ROOT = Path(__file__).parents[2]
 PATIENCE = 180
-SEPSAT = [sys.executable, "-m", "service"]
+SEPSAT = [sys.executable, "-m", "sepsat.service"]
 DASK = [sys.executable, "-m", "dask"]
 
 
@@ -171,7 +171,7 @@ class DaskWorker(Process):
     def __init__(self, scheduler):
         folder = scheduler.log_path.parent
         flags = ["--host", "127.0.0.1", "--nthreads", 1, "--no-nanny", "--local-directory", folder]
-        command = [*DASK, "worker", scheduler.address, *flags, "--preload", "service.workers.remote"]
+        command = [*DASK, "worker", scheduler.address, *flags, "--preload", "sepsat.service.workers.remote"]
         super().__init__([*command, *_NO_DASHBOARD], folder / f"worker-{uuid.uuid4().hex}.log", scheduler.env)
 
     def start(self):

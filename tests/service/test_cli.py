@@ -9,12 +9,12 @@ from pathlib import Path
 
 import pytest
 
-from formula.formats.writing import write_wcnf
-from formula.generators.uniform import random_ksat
 from sepsat import Options
+from sepsat.formula.formats.writing import write_wcnf
+from sepsat.formula.generators.uniform import random_ksat
 from tests.oracles import plain_cost
 
-COMMAND = [sys.executable, "-m", "service"]
+COMMAND = [sys.executable, "-m", "sepsat.service"]
 ROOT = Path(__file__).parents[2]
 FORMULA = random_ksat(400, 4000, length=2)
 

@@ -9,8 +9,8 @@ import pytest
 from distributed import Client
 
 import sepsat
-from formula.generators.spatial import labels, torus
 from sepsat.cluster import Cluster, Piece, spread, work_on
+from sepsat.formula.generators.spatial import labels, torus
 from tests.oracles import all_costs, plain_cost, search_of
 from tests.service.problems import ENDLESS, TINY, is_verified, random_wcnf
 from tests.service.servers import DaskWorker, Scheduler, Server, free_port, wait_for

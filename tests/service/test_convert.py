@@ -4,8 +4,8 @@ import dimod
 import pytest
 from typer.testing import CliRunner
 
-from formula.errors import UsageError
-from service.cli import app
+from sepsat.formula.errors import UsageError
+from sepsat.service.cli.main import app
 
 WCNF = b"h 1 2 0\n3 -1 0\n2 -2 0\n1 1 -2 3 0\n"
 

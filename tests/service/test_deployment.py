@@ -10,7 +10,7 @@ import httpx
 import pytest
 import yaml
 
-from service.settings import Settings
+from sepsat.service.settings import Settings
 from tests.service.problems import TINY
 from tests.service.servers import ROOT, Process, environment, free_port, postgresql_binaries, wait_for
 

@@ -5,8 +5,8 @@ import pytest
 from pysat.formula import WCNF
 from typer.testing import CliRunner
 
-from formula.errors import UsageError
-from service.cli import app
+from sepsat.formula.errors import UsageError
+from sepsat.service.cli.main import app
 
 
 def run(*arguments):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from qpu.simulator.settings import Fault
+from sepsat.qpu.simulator.settings import Fault
 from tests.service.problems import ENDLESS, is_verified
 from tests.service.servers import Server, wait_for
 from tests.stand_in import stand_in

@@ -2,12 +2,12 @@ import math
 
 import pytest
 
-from formula.errors import UsageError
+from sepsat.formula.errors import UsageError
 from sepsat.options import Options
 from sepsat.result import Result
-from service.resume import continued, what_is_left
-from service.settings import Limits
-from service.store.jobs import Progress
+from sepsat.service.settings import Limits
+from sepsat.service.store.jobs import Progress
+from sepsat.service.workers.resume import continued, what_is_left
 
 
 def result(*costs, bound=0, **sampler):

@@ -11,12 +11,12 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import func, select, text
 
-from formula.errors import UsageError
+from sepsat.formula.errors import UsageError
 from sepsat.options import Options
 from sepsat.result import OutlineNode, Result
-from service.store.database import Unavailable
-from service.store.jobs import KeyReused, LeaseLost, NoSuchJob, Progress, QueueFull, Store, Submission
-from service.store.schema import chunks, metadata
+from sepsat.service.store.database import Unavailable
+from sepsat.service.store.jobs import KeyReused, LeaseLost, NoSuchJob, Progress, QueueFull, Store, Submission
+from sepsat.service.store.schema import chunks, metadata
 from tests.service.problems import TINY
 
 FIRST_STORE = Path(__file__).with_name("store_v1.sql")

@@ -1,8 +1,8 @@
 import pytest
 from typer.testing import CliRunner
 
-from formula.errors import InputError
-from service.cli import app
+from sepsat.formula.errors import InputError
+from sepsat.service.cli.main import app
 
 WCNF = "3 -1 0\nh 1 2 0\n2 -2 0\n"
 QUBO = "p qubo 0 2 1 1\n0 0 1.5\n0 1 2\n"

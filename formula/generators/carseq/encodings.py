@@ -11,11 +11,11 @@ from typing import Literal
 
 import numpy as np
 
-from formula.clauses import HARD, Clauses, Formula
-from formula.compiled import Assignment, Integers
-from formula.errors import LimitError
-from formula.generators.carseq.plant import Plant
-from formula.substitution import FALSE, TRUE, substitute
+from sepsat.formula.clauses import HARD, Clauses, Formula
+from sepsat.formula.compiled import Assignment, Integers
+from sepsat.formula.errors import LimitError
+from sepsat.formula.generators.carseq.plant import Plant
+from sepsat.formula.substitution import FALSE, TRUE, substitute
 
 Encoding = Literal["E1", "E2", "E3"]
 Part = Literal["demand", "capacity", "link"]

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from formula.compiled import Integers, Mask
-from formula.errors import InputError
-from formula.formats.content import File, load, plain_text
-from formula.formats.limits import DEFAULT_LIMITS
+from sepsat.formula.compiled import Integers, Mask
+from sepsat.formula.errors import InputError
+from sepsat.formula.formats.content import File, load, plain_text
+from sepsat.formula.formats.limits import DEFAULT_LIMITS
 
 _COMMENT = re.compile("[%#].*")
 _COUNT = re.compile(r"\+?[0-9]{1,9}")

@@ -2,10 +2,10 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from classical.width.chains import chain
-from classical.width.dp import optimise_narrow_part
-from formula.clauses import HARD, Formula
-from formula.substitution import normalise
+from sepsat.classical.exact.width.chains import chain
+from sepsat.classical.exact.width.dp import optimise_narrow_part
+from sepsat.formula.clauses import HARD, Formula
+from sepsat.formula.substitution import normalise
 from tests.oracles import all_assignments, all_costs, brute_force, formulas, plain_cost
 
 

@@ -6,19 +6,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from classical.width.bounds import lower_bound
-from classical.width.clusters import Clusters
-from classical.width.dividing import divide
-from classical.width.lattice import Lattice
-from classical.width.methods import dc, dp, prove_if_narrow, smooth_dc
-from classical.width.shifting import Relaxation
-from decompose.graph import constraint_graph
-from decompose.narrowing import nested_dissection
-from formula.clauses import HARD, INFEASIBLE, Formula
-from formula.errors import UsageError
-from formula.generators.spatial import torus
-from formula.generators.uniform import random_ksat
-from formula.substitution import normalise
+from sepsat.classical.exact.width.bounds import lower_bound
+from sepsat.classical.exact.width.clusters import Clusters
+from sepsat.classical.exact.width.dividing import divide
+from sepsat.classical.exact.width.lattice import Lattice
+from sepsat.classical.exact.width.methods import dc, dp, prove_if_narrow, smooth_dc
+from sepsat.classical.exact.width.shifting import Relaxation
+from sepsat.decompose.graph import constraint_graph
+from sepsat.decompose.narrowing import nested_dissection
+from sepsat.formula.clauses import HARD, INFEASIBLE, Formula
+from sepsat.formula.errors import UsageError
+from sepsat.formula.generators.spatial import torus
+from sepsat.formula.generators.uniform import random_ksat
+from sepsat.formula.substitution import normalise
 from tests.classical.proofs import rc2_optimum
 from tests.oracles import all_assignments, all_costs, brute_force, formulas, plain_cost, search_of
 
@@ -146,7 +146,7 @@ def test_the_bound_holds_where_the_cut_loses_something():
 
 @pytest.mark.parametrize("slice_literals", [10**6, 3000])
 def test_the_bound_is_near_the_optimum_of_a_torus(slice_literals, monkeypatch):
-    monkeypatch.setattr("classical.width.bounds._SLICE_LITERALS", slice_literals)
+    monkeypatch.setattr("sepsat.classical.exact.width.bounds._SLICE_LITERALS", slice_literals)
     formula = torus(7, 100, max_weight=9)
     optimum = solved(dp, formula).cost
     assert 0.95 * optimum <= solved(lower_bound, formula, memory=2**22).lower_bound <= optimum

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from formula.clauses import HARD, INFEASIBLE, Formula
-from formula.errors import UsageError
-from formula.formats.conversion import WRITERS
+from sepsat.formula.clauses import HARD, INFEASIBLE, Formula
+from sepsat.formula.errors import UsageError
+from sepsat.formula.formats.conversion import WRITERS
 from sepsat.inputs import read
 from tests.oracles import SMALL_WEIGHTS, all_costs, formulas
 

@@ -14,10 +14,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pysat.formula import WCNF
 
-from formula.clauses import HARD, Formula
-from formula.errors import InputError, LimitError
-from formula.formats.limits import Limits
-from formula.formats.writing import write_wcnf
+from sepsat.formula.clauses import HARD, Formula
+from sepsat.formula.errors import InputError, LimitError
+from sepsat.formula.formats.limits import Limits
+from sepsat.formula.formats.writing import write_wcnf
 from sepsat.inputs import read
 from tests.oracles import all_assignments, all_costs, formulas
 

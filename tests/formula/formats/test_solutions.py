@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from formula.errors import InputError
-from formula.formats.solutions import Mismatch, read_solution, to_bits
+from sepsat.formula.errors import InputError
+from sepsat.formula.formats.solutions import Mismatch, read_solution, to_bits
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 import sepsat
-from service.web.examples import EXAMPLES
+from sepsat.service.web.examples import EXAMPLES
 from tests.service.servers import Server
 
 TOKEN = "open-sesame"

@@ -1,7 +1,7 @@
 import pytest
 
 from sepsat.result import Bound, Improvement, OutlineNode, Result, SamplerReport, TreeShape
-from service.web.report import write_report
+from sepsat.service.web.report import write_report
 
 MARKUP = "</script><img src=x>{name}"
 STEPS = [(0.1, 100, "start"), (0.5, 70, "sampler"), (1.0, 25, MARKUP), (1.5, 20, "recombination")]

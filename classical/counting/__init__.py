@@ -1,0 +1,1 @@
+"""Counting models and optima."""

@@ -1,0 +1,1 @@
+"""Techniques that prove bounds and optima."""

@@ -1,0 +1,71 @@
+"""What a node does when its bound does not close it: the variable to branch on, and its shape."""
+
+import numpy as np
+from numba import int64
+
+from sepsat.classical.exact.branching.node import NOTHING, OPEN, Node
+from sepsat.formula.compiled import Assignment, kernel, records, saturating_add
+
+NO_LITERAL = -1
+SMALL_COMPONENT = 9
+TALLY = records(total=np.uint64, score=np.float64, degree=np.int64, parent=np.int64, size=np.int64)
+"""For each literal, the weight, worth and number of its clauses. For a positive one, its component too."""
+
+_WORTH_BY_LENGTH = (0.0, 1.0, 3.0, 1.0, 0.25)
+# Smaller formulas are not worth taking apart, and those of a higher mean degree hardly ever come apart.
+_FEWEST_VARIABLES = 40
+_HIGHEST_DEGREE = 10
+
+
+@kernel
+def weigh(node: Node, gap: np.uint64, tallies: np.ndarray) -> None:
+    for tally in tallies:
+        tally.total, tally.score, tally.degree = NOTHING, 0.0, 0
+    for index in range(node.state[0].clauses):
+        clause = node.clauses[index]
+        if clause.weight:
+            worth = float(min(clause.weight, gap)) * _WORTH_BY_LENGTH[min(clause.length, 4)]
+            for position in range(clause.start, clause.start + clause.length):
+                tally = tallies[node.pool[position]]
+                tally.total = saturating_add(tally.total, clause.weight)
+                tally.score += worth
+                tally.degree += clause.length > 1
+
+
+@kernel
+def best_literal(tallies: np.ndarray, fixed: Assignment) -> int:
+    """The better sign of the open variable whose two signs both shorten the most."""
+    choice, best = NO_LITERAL, 0.0
+    for literal in range(0, len(fixed), 2):
+        positive, negative = tallies[literal].score, tallies[literal + 1].score
+        merit = positive * negative + 0.2 * (positive + negative) * (positive + negative)
+        if fixed[literal] == OPEN and merit > best:
+            choice, best = literal + (negative > positive), merit
+    return choice
+
+
+@kernel
+def has_split(node: Node, tallies: np.ndarray) -> bool:
+    """Whether more than a small part of the formula has come apart from the rest."""
+    variables = degrees = 0
+    for literal in range(0, len(tallies), 2):
+        degree = tallies[literal].degree + tallies[literal + 1].degree
+        variables, degrees = variables + (degree > 0), degrees + degree
+        tallies[literal].parent, tallies[literal].size = literal, 1
+    if degrees > _HIGHEST_DEGREE * variables or variables < _FEWEST_VARIABLES:
+        return False
+    largest = 0
+    for index in range(len(tallies) + 1, node.state[0].clauses):
+        clause, root = node.clauses[index], -1
+        for position in range(clause.start, clause.start + clause.length if clause.weight else 0):
+            other = int64(node.pool[position]) & -2
+            while tallies[other].parent != other:
+                tallies[other].parent = tallies[tallies[other].parent].parent
+                other = tallies[other].parent
+            if root < 0:
+                root = other
+            elif other != root:
+                tallies[other].parent = root
+                tallies[root].size += tallies[other].size
+                largest = max(largest, tallies[root].size)
+    return variables - largest > SMALL_COMPONENT

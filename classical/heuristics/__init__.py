@@ -1,0 +1,1 @@
+"""Techniques that find good answers and prove nothing."""

@@ -1,0 +1,128 @@
+"""One pass of the leaf solver over a separator tree.
+
+The tree's leaves are solved with the separators fixed, and then the separators, cut into leaves of
+their own, with the rest fixed. Samples are scored against the real clauses, and taken component by
+component where they are no worse, so nothing that a sampler returns can do harm.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from sepsat.classical.hybrid.recombination import recombine
+from sepsat.classical.search.context import Steps
+from sepsat.decompose.leaves import Leaf, LeafSolver
+from sepsat.decompose.tree import Node, TreeBuilder
+from sepsat.formula.clauses import Clauses, Formula, starts_of
+from sepsat.formula.compiled import Assignment, Indices, Mask
+
+_SAMPLES_RECOMBINED = 32
+# Publishing rescores the whole formula, so the larger that is, the rarer it must be.
+_LITERALS_RESCORED_PER_LEAF = 5000
+_LARGE_SEPARATORS = 1 / 3
+_FINE_WEIGHT = 2**40
+
+
+class Layout(NamedTuple):
+    """A tree, and all its variables as batches of independent leaves."""
+
+    tree: Node
+    batches: list[list[Indices]]
+    shares_long_clauses: bool
+    """The one way in which the leaves of a batch may depend on one another."""
+
+    @classmethod
+    def build(
+        cls, builder: TreeBuilder, rng: np.random.Generator, previous: "Layout | None" = None
+    ) -> "Layout":
+        """The separators move away from those of `previous`."""
+        if previous is None:
+            tree = builder.tree(rng)
+        elif _is_mostly_separators(previous.tree):
+            tree = previous.tree
+        else:
+            tree = builder.tree(rng, avoid=previous.tree.separator_variables())
+        if _is_mostly_separators(tree):
+            # Its leaves are mere scraps, so they are cut up afresh together with the separators.
+            batches = builder.batches(builder.blocks(tree.all_variables(), rng))
+        else:
+            blocks = builder.blocks(tree.separator_variables(), rng)
+            batches = [[leaf.variables for leaf in tree.leaves()], *builder.batches(blocks)]
+        return cls(tree, batches, builder.may_cut_clauses)
+
+    @property
+    def num_leaves(self) -> int:
+        return sum(map(len, self.batches))
+
+
+def _is_mostly_separators(tree: Node) -> bool:
+    return len(tree.separator_variables()) > _LARGE_SEPARATORS * len(tree.all_variables())
+
+
+def is_improvable(leaf: Leaf) -> bool:
+    return leaf.formula.cost(leaf.current) > leaf.formula.offset
+
+
+def best_of(leaf: Leaf, samples: Assignment) -> Assignment:
+    """The leaf's current values, recombined with the best samples."""
+    if len(samples) > _SAMPLES_RECOMBINED:
+        samples = samples[np.argsort(leaf.formula.costs(samples), kind="stable")[:_SAMPLES_RECOMBINED]]
+    values = leaf.current
+    for sample in samples:
+        values = recombine(leaf.formula, values, sample)
+    return values
+
+
+def sweep(
+    formula: Formula,
+    layout: Layout,
+    solver: LeafSolver,
+    assignment: Assignment,
+    publish: Callable[[str], object],
+    from_scratch: bool = False,
+) -> Steps:
+    """Improve `assignment` in place, calling `publish` with the source of the changes since the last call.
+
+    From scratch, the variables not yet reached count as coin tosses (Johnson's conditional
+    expectations), so that no leaf is bent to fit values that are still arbitrary.
+    """
+    if from_scratch:
+        formula = formula.scaled(_FINE_WEIGHT / max(1, formula.soft_weight))
+    counted, reached = formula, np.zeros(formula.num_variables, bool)
+
+    def take(leaf: Leaf, samples: Assignment) -> None:
+        if layout.shares_long_clauses:
+            leaf = Leaf.cut(counted, leaf.variables, assignment)
+        assignment[leaf.variables] = best_of(leaf._replace(current=assignment[leaf.variables]), samples)
+
+    interval = 1 + len(formula.clauses.literals) // _LITERALS_RESCORED_PER_LEAF
+    answered = 0
+    try:
+        for batch in layout.batches:
+            if from_scratch and batch:
+                variables = np.concatenate(batch)
+                reached[variables] = True
+                counted = _expectation(formula.around(variables), reached)
+            leaves = (Leaf.cut(counted, variables, assignment) for variables in batch)
+            for leaf, samples, decided in solver.solve(filter(is_improvable, leaves)):
+                if decided is not None and not np.array_equal(decided, leaf.current):
+                    publish("sampler")
+                    take(leaf, decided[np.newaxis])
+                    publish("bias")
+                take(leaf, samples)
+                answered += 1
+                if answered % interval == 0:
+                    publish("sampler")
+                yield
+    finally:
+        publish("sampler")
+
+
+def _expectation(formula: Formula, reached: Mask) -> Formula:
+    """Each literal that is not reached leaves its soft clause, and halves that clause's weight."""
+    starts, literals, weights = formula.clauses
+    kept = reached[literals >> 1] | np.repeat(formula.hard, formula.lengths)
+    lengths = np.diff(starts_of(kept)[starts])
+    halved = weights >> (formula.lengths - lengths)
+    return Formula(formula.num_variables, Clauses(starts_of(lengths), literals[kept], halved))

@@ -1,0 +1,163 @@
+"""The embeddings known for one working graph: kept on disk, and searched for in a child process."""
+
+import contextlib
+import hashlib
+import logging
+import os
+import pickle
+import sqlite3
+import subprocess
+import sys
+import time
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import diskcache
+import numpy as np
+
+from sepsat.formula.compiled import Indices, Mask
+from sepsat.formula.deadline import Deadline
+from sepsat.formula.errors import SamplerError
+from sepsat.qpu.dwave import background
+from sepsat.qpu.dwave.chip import Chip
+from sepsat.qpu.usage import Usage
+
+log = logging.getLogger("sepsat")
+
+_CACHE_BYTES = 2**27
+_CACHE_ERRORS = (OSError, ValueError, sqlite3.Error, diskcache.Timeout)
+_PROGRESS_SECONDS = 3.0
+
+
+class Pattern(NamedTuple):
+    """A graph to embed, in which every vertex has an edge."""
+
+    size: int
+    edges: Indices | None
+    """None for a clique."""
+
+    @property
+    def key(self) -> str:
+        return f"K{self.size}" if self.edges is None else hashlib.sha256(self.edges.tobytes()).hexdigest()
+
+
+class Embedding(NamedTuple):
+    """Qubit `qubits[i]` is in the chain of vertex `vertices[i]`."""
+
+    qubits: Indices
+    vertices: Indices
+
+    @classmethod
+    def of(cls, chains: list[list[int]]) -> "Embedding":
+        vertices = np.repeat(np.arange(len(chains), dtype=np.int32), [len(chain) for chain in chains])
+        return cls(np.concatenate(chains, dtype=np.int32), vertices)
+
+
+def cache_folder() -> Path:
+    shared = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser()
+    return Path(os.environ.get("SEPSAT_CACHE_DIR") or shared / "sepsat") / "embeddings"
+
+
+class Embeddings:
+    def __init__(self, chip: Chip, usage: Usage, deadline: Deadline) -> None:
+        self.chip = chip
+        self._usage = usage
+        self._deadline = deadline
+        self._known: dict[str, list[Embedding]] = {}
+        self._process: subprocess.Popen[bytes] | None = None
+        self._found = 0
+        self._reported = time.monotonic()
+        self._cache: Any = {}
+        try:
+            self._cache = diskcache.Cache(cache_folder(), 1, diskcache.JSONDisk, size_limit=_CACHE_BYTES)
+        except _CACHE_ERRORS as error:
+            log.warning("embeddings will not be kept: cannot use %s: %s", cache_folder(), error)
+
+    @cached_property
+    def largest_clique(self) -> Embedding:
+        if not self.known("largest"):
+            log.info("finding the largest clique on %s, once for this working graph", self.chip.name)
+            self._keep("largest", self._ask("largest_clique"))
+        return self.known("largest")[0]
+
+    @property
+    def capacity(self) -> int:
+        """Any graph with this many vertices fits."""
+        return int(self.largest_clique.vertices[-1]) + 1
+
+    def known(self, key: str) -> list[Embedding]:
+        if key not in self._known:
+            self._known[key] = [Embedding(*np.array(rows, np.int32)) for rows in self._load(key) or []]
+        return self._known[key]
+
+    def search(self, pattern: Pattern, free: Mask) -> Embedding | None:
+        """A new embedding on free qubits. On an empty chip it is certain, up to the capacity."""
+        attempt = f"{pattern.key}/{hashlib.sha256(free.tobytes()).hexdigest()}"
+        if self._load(attempt) == "failed":
+            return None
+        chains = self._ask("embed", pattern.size, pattern.edges, free)
+        if chains is None and free.all() and pattern.size <= self.capacity:
+            qubits, vertices = self.largest_clique
+            chains = [qubits[vertices == vertex].tolist() for vertex in range(pattern.size)]
+        if chains is None:
+            self._store(attempt, "failed")
+            return None
+        self._found += 1
+        if time.monotonic() - self._reported > _PROGRESS_SECONDS:
+            self._reported = time.monotonic()
+            log.info("embedding leaves on %s: %d so far", self.chip.name, self._found)
+        return self._keep(pattern.key, chains)
+
+    def close(self) -> None:
+        if self._process is not None:
+            self._process.kill()
+            with contextlib.suppress(BrokenPipeError), self._process:
+                self._process.wait()
+        if isinstance(self._cache, diskcache.Cache):
+            self._cache.close()
+
+    def _keep(self, key: str, chains: list[list[int]]) -> Embedding:
+        embeddings = self.known(key)
+        embeddings.append(Embedding.of(chains))
+        self._store(key, [np.array(embedding).tolist() for embedding in embeddings])
+        return embeddings[-1]
+
+    def _load(self, key: str) -> Any:
+        with contextlib.suppress(*_CACHE_ERRORS):
+            return self._cache.get(f"{self.chip.fingerprint}/{key}")
+
+    def _store(self, key: str, value: Any) -> None:
+        with contextlib.suppress(*_CACHE_ERRORS):
+            self._cache[f"{self.chip.fingerprint}/{key}"] = value
+
+    def _ask(self, method: str, *arguments: Any) -> Any:
+        messages: list[Any] = [(method, arguments)]
+        if self._process is None:
+            self._process = _start_embedder()
+            chip = self.chip
+            messages.insert(0, (chip.labels, chip.couplers, chip.properties.get("topology") or {}))
+        started = time.monotonic()
+        try:
+            return background.call(self._deadline, _exchange, self._process, messages)
+        finally:
+            self._usage.embedding_seconds += time.monotonic() - started
+
+
+def _start_embedder() -> subprocess.Popen[bytes]:
+    # A session of its own keeps Ctrl-C from it: the parent decides when it ends.
+    command = [sys.executable, "-P", "-W", "ignore", str(Path(__file__).with_name("embedder.py"))]
+    pipe = subprocess.PIPE
+    return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True)
+
+
+def _exchange(process: subprocess.Popen[bytes], messages: list[Any]) -> Any:
+    assert process.stdin and process.stdout and process.stderr
+    try:
+        for message in messages:
+            pickle.dump(message, process.stdin)
+        process.stdin.flush()
+        return pickle.load(process.stdout)
+    except (BrokenPipeError, EOFError):
+        cause = process.stderr.read().decode(errors="replace").strip().rpartition("\n")[2]
+        raise SamplerError(f"the embedding search failed: {cause or 'its process was killed'}") from None

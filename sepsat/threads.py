@@ -1,0 +1,42 @@
+"""The threads of one solve.
+
+All work happens in daemon threads while the caller watches the clock. So a solve ends on time even
+if a sampler never returns, and it needs no signal handler, no child process and no `__main__` guard.
+"""
+
+import threading
+from collections.abc import Callable
+
+from sepsat.formula.deadline import Deadline, Expired
+
+
+class ThreadGroup:
+    def __init__(self, deadline: Deadline) -> None:
+        self.error: BaseException | None = None
+        """The first failure. It ends the solve."""
+        self._deadline = deadline
+        self._working = 0
+        self._changed = threading.Condition()
+
+    def start(self, work: Callable[[], object]) -> None:
+        with self._changed:
+            self._working += 1
+        threading.Thread(target=self._run, args=(work,), name="sepsat", daemon=True).start()
+
+    def wait(self, seconds: float) -> bool:
+        """True if all work has ended."""
+        with self._changed:
+            return self._changed.wait_for(lambda: self._working == 0, seconds)
+
+    def _run(self, work: Callable[[], object]) -> None:
+        try:
+            work()
+        except Expired:
+            pass
+        except BaseException as error:
+            self.error = self.error or error
+            self._deadline.stop()
+        finally:
+            with self._changed:
+                self._working -= 1
+                self._changed.notify_all()

@@ -1,0 +1,48 @@
+"""`sepsat simulate-qpu`: a stand-in for D-Wave's Solver API."""
+
+import contextlib
+import shlex
+import signal
+import threading
+from typing import Annotated
+
+import typer
+
+from sepsat.qpu.simulator.settings import Fault, Settings
+
+
+def register(app: typer.Typer) -> None:
+    app.command("simulate-qpu")(simulate_qpu)
+
+
+def simulate_qpu(
+    port: Annotated[int, typer.Option(help="The port on 127.0.0.1. 0 picks a free one.")] = 8765,
+    topology: Annotated[str, typer.Option(metavar="pegasus|zephyr")] = Settings.topology,
+    size: Annotated[int | None, typer.Option(help="Default: 16 for Pegasus, 12 for Zephyr.")] = None,
+    dead_qubits: Annotated[float, typer.Option(help="The share of qubits lost.")] = Settings.dead_qubits,
+    dead_couplers: Annotated[float, typer.Option(help="The same for couplers.")] = Settings.dead_couplers,
+    noise: Annotated[float, typer.Option(help="The control error on each h and J.")] = Settings.noise,
+    latency: Annotated[float, typer.Option(help="Seconds in the queue.")] = Settings.latency,
+    quota: Annotated[float, typer.Option(help="QPU seconds in the account.")] = Settings.quota,
+    token: Annotated[str, typer.Option(help="The token to accept. Not your real one.")] = Settings.token,
+    fault: Annotated[
+        list[Fault] | None, typer.Option(help="Befalls the next submission. Repeat it for the ones after.")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="Chooses the defects and the noise.")] = Settings.seed,
+) -> None:
+    """Serve a simulated QPU, to rehearse `--sampler qpu` for free."""
+    from sepsat.qpu.simulator.server import simulate
+
+    settings = Settings(
+        topology, size, dead_qubits, dead_couplers, noise, latency, quota, token, tuple(fault or ()), seed
+    )
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with simulate(settings, port) as simulator, contextlib.suppress(KeyboardInterrupt):
+        variables = (f"{name}={shlex.quote(value)}" for name, value in simulator.environment.items())
+        typer.echo(f"export {' '.join(variables)}")
+        typer.echo("This is simulated annealing, not a QPU. Run the line above in another shell.", err=True)
+        threading.Event().wait()
+    account = simulator.account
+    typer.echo(
+        f"{account.completed} problems ran, for {account.qpu_seconds:.6f} simulated QPU seconds", err=True
+    )

@@ -1,1 +1,0 @@
-"""One module per command. Heavy imports stay inside the commands, so that `--help` is instant."""
