@@ -26,7 +26,7 @@ lint: $(VENV)/.installed-test
 	cp -Rs "$(CURDIR)/sepsat" build/links/
 	cp -Rs $(foreach folder,$(FOLDERS),"$(CURDIR)/$(folder)") build/links/sepsat/
 	cd build/links && "$(abspath $(BIN))/mypy" --config-file ../../pyproject.toml
-	cd build/links && "$(abspath $(BIN))/lint-imports" --config ../../pyproject.toml
+	cd build/links && "$(abspath $(BIN))/lint-imports" ../../pyproject.toml
 
 # make bench [INSTANCES=folder] [BENCH="--seeds 1 --seconds 5"]
 bench: $(VENV)/.installed-bench

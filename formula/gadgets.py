@@ -21,7 +21,7 @@ class Max2Sat(NamedTuple):
     shift: int
 
 
-class Quadratic(NamedTuple):
+class Polynomial(NamedTuple):
     """A polynomial over 0/1 variables. A pair of variables may have several terms."""
 
     linear: Reals
@@ -77,13 +77,13 @@ def to_max2sat(formula: Formula) -> Max2Sat:
     )
 
 
-def to_quadratic(max2sat: Formula) -> Quadratic:
+def to_quadratic(max2sat: Formula) -> Polynomial:
     """The cost of soft clauses of one or two literals as a polynomial, without the offset."""
     pair_count = len(max2sat.clauses.literals) - max2sat.num_clauses
     linear, couplings = np.zeros(max2sat.num_variables), np.empty(pair_count)
     rows, columns = np.empty((2, pair_count), np.int32)
     constant = _expand(max2sat.clauses, linear, rows, columns, couplings)
-    return Quadratic(linear, rows, columns, couplings, constant)
+    return Polynomial(linear, rows, columns, couplings, constant)
 
 
 @kernel

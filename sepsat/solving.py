@@ -11,11 +11,11 @@ from sepsat.formula.errors import SamplerError, UsageError
 from sepsat.formula.formats.solutions import from_bits, read_solution
 from sepsat.formula.problem import Problem
 from sepsat.inputs import read
-from sepsat.options import BUILT_IN_SAMPLERS, Options
-from sepsat.qpu.samplers import SamplerRequest, build_sampler, import_samplers
-from sepsat.qpu.usage import Usage
+from sepsat.options import Options
+from sepsat.qpu.samplers import import_samplers
 from sepsat.recorder import ResultRecorder
 from sepsat.result import Result
+from sepsat.sampling import Sampling, sampler_request
 from sepsat.strategies import Run
 from sepsat.threads import ThreadGroup
 
@@ -59,7 +59,7 @@ def solve(
     options = Options.checked(**settings, **({"sampler": sampler} if isinstance(sampler, str) else {}))
     if scheduler is not None and (options.strategy != "auto" or options.method):
         raise UsageError("a scheduler helps only the auto strategy")
-    request, usage = _sampler_request(sampler, options, on_spend)
+    request, usage = sampler_request(sampler, options, on_spend)
     if options.strategy == "pure":
         import_samplers()
     deadline = Deadline(options.seconds)
@@ -72,13 +72,14 @@ def solve(
         if recorder.best is None:
             recorder.warn("the initial assignment breaks a hard clause, so it was not used")
     threads = ThreadGroup(deadline)
-    run = Run(problem.formula, options, request, usage, scheduler, seed, deadline, recorder, threads)
+    sampling = Sampling(request, usage, options, recorder, threads)
+    run = Run(problem.formula, options, sampling, scheduler, seed, deadline, recorder, threads)
     try:
         threads.start(run.start)
         _watch(run, progress, cancel)
     finally:
         deadline.stop()
-        threads.wait(_GRACE_SECONDS if run.sampler_is_built_in else _REMOTE_GRACE_SECONDS)
+        threads.wait(_GRACE_SECONDS if sampling.is_built_in else _REMOTE_GRACE_SECONDS)
 
     result = recorder.result()
     if isinstance(threads.error, SamplerError):
@@ -86,28 +87,6 @@ def solve(
     if threads.error is not None:
         raise threads.error
     return result
-
-
-def _sampler_request(
-    sampler: Any, options: Options, on_spend: Callable[[float], None] | None
-) -> tuple[SamplerRequest, Usage]:
-    if sampler is None or isinstance(sampler, str):
-        name = options.sampler
-        # Built-in samplers are slow to import, and a solve may end before it needs one.
-        sampler = name if name in BUILT_IN_SAMPLERS else build_sampler(name)
-    elif callable(getattr(sampler, "sample", None)) and not isinstance(sampler, type):
-        name = type(sampler).__name__
-    else:
-        raise UsageError(f"sampler must be a name or an instance of a dimod sampler, not {sampler!r}")
-    request = SamplerRequest(
-        sampler,
-        options.qubits,
-        solver=options.solver,
-        max_qpu_seconds=options.max_qpu_seconds,
-        on_spend=on_spend,
-        threads=options.threads,
-    )
-    return request, Usage(name=name)
 
 
 def _parse_initial(initial: str | os.PathLike[str], problem: Problem) -> Assignment:

@@ -79,12 +79,13 @@ class Schedule:
         self._arms: list[_Arm] = []
         self._seconds = self._last_gain = 0.0
 
-    def add(self, entries: Iterable[Entry]) -> None:
+    def add(self, entries: Iterable[Entry], search: Search | None = None) -> None:
+        """The entries work on `search`, if that is another form of the schedule's own problem."""
         turn = min((arm.turn for arm in self._arms), default=0.0)
         for entry in entries:
-            search = self._search.fork()
-            account = Account(search, [(0.0, search.incumbent.proven)])
-            self._arms.append(_Arm(entry, account, entry.technique(search), turn))
+            own = (search or self._search).fork()
+            account = Account(own, [(0.0, own.incumbent.proven)])
+            self._arms.append(_Arm(entry, account, entry.technique(own), turn))
 
     def run(self, seconds: float = math.inf) -> None:
         """Follow the gains for some seconds, or until the search is over."""

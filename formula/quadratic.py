@@ -1,0 +1,105 @@
+"""A quadratic function of 0/1 variables with integer coefficients, kept as its terms were given."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sepsat.formula.clauses import Clauses, Formula
+from sepsat.formula.compiled import Assignment, Indices, Integers, kernel
+
+
+@dataclass(frozen=True, eq=False)
+class Quadratic:
+    """`constant + linear @ x`, and `couplings[t]` more where both variables of `pairs[t]` are 1.
+
+    A pair has two different variables, and may be listed more than once. `binary` and `spin` choose the
+    constant so that no value is negative. The sizes of their coefficients must add up to less than 2^61.
+    """
+
+    linear: Integers
+    pairs: Indices
+    couplings: Integers
+    constant: int = 0
+    from_spins: bool = False
+    """The terms were products of spins, whose clauses treat 0 and 1 alike."""
+
+    @classmethod
+    def zero(cls, count: int) -> "Quadratic":
+        return cls(np.zeros(count, np.int64), np.empty((0, 2), np.int32), np.empty(0, np.int64))
+
+    @classmethod
+    def binary(cls, count: int, pairs: Indices, coefficients: Integers) -> "Quadratic":
+        """The sum of the terms, plus `constant`. A pair of equal indices is a linear term."""
+        linear, pairs, couplings = _split(count, pairs, coefficients)
+        units = _with_negative_couplings(linear, pairs, couplings)
+        return cls(linear, pairs, couplings, -int(units[units < 0].sum()))
+
+    @classmethod
+    def spin(cls, count: int, pairs: Indices, coefficients: Integers) -> "Quadratic":
+        """The summed sizes of the terms that are at their worst, where a true variable is spin +1."""
+        linear, pairs, couplings = _split(count, pairs, coefficients)
+        constant = int(couplings[couplings > 0].sum()) - int(linear[linear < 0].sum())
+        np.add.at(linear, pairs[:, 0], -couplings)
+        np.add.at(linear, pairs[:, 1], -couplings)
+        return cls(linear, pairs, 2 * couplings, constant, from_spins=True)
+
+    @property
+    def num_variables(self) -> int:
+        return len(self.linear)
+
+    def value(self, assignment: Assignment) -> int:
+        values = np.ascontiguousarray(assignment, np.uint8)
+        return self.constant + int(_sum_of_terms(self.linear, self.pairs, self.couplings, values))
+
+    @cached_property
+    def formula(self) -> Formula:
+        """Weighted MAX2SAT with the same cost: each term becomes clauses that fail where it is worst."""
+        pairs, couplings = self.pairs, self.couplings
+        if self.from_spins:
+            units, halves = self.linear.copy(), couplings // 2
+            np.add.at(units, pairs[:, 0], halves)
+            np.add.at(units, pairs[:, 1], halves)
+            binary, least = _parity_clauses(pairs, halves), -int(halves[halves > 0].sum())
+        else:
+            # A negative b x y is b x + |b| x (1 - y).
+            units = _with_negative_couplings(self.linear, pairs, couplings)
+            literals = np.column_stack([2 * pairs[:, 0] + 1, 2 * pairs[:, 1] + (couplings > 0)])
+            binary, least = Clauses.of_rows(literals, np.abs(couplings)), 0
+        biased = np.flatnonzero(units)
+        unary = Clauses.of_rows((2 * biased + (units[biased] > 0))[:, np.newaxis], np.abs(units[biased]))
+        offset = self.constant + least + int(units[units < 0].sum())
+        assert offset >= 0, "the constant leaves room for a negative cost"
+        return Formula(self.num_variables, Clauses.joined(unary, binary), offset)
+
+
+def _split(count: int, pairs: Indices, coefficients: Integers) -> tuple[Integers, Indices, Integers]:
+    """The linear terms by variable, and the other terms that are not zero."""
+    diagonal = pairs[:, 0] == pairs[:, 1]
+    linear = np.zeros(count, np.int64)
+    np.add.at(linear, pairs[diagonal, 0], coefficients[diagonal])
+    coupled = ~diagonal & (coefficients != 0)
+    return linear, np.compress(coupled, pairs, axis=0).astype(np.int32, copy=False), coefficients[coupled]
+
+
+def _with_negative_couplings(linear: Integers, pairs: Indices, couplings: Integers) -> Integers:
+    units = linear.copy()
+    np.add.at(units, pairs[:, 0], np.minimum(couplings, 0))
+    return units
+
+
+def _parity_clauses(pairs: Indices, weights: Integers) -> Clauses:
+    """Two clauses for each pair: it should differ if its weight is positive, and else agree."""
+    literals = 2 * pairs
+    literals[:, 1] += weights < 0
+    return Clauses.of_rows(np.hstack([literals, literals ^ 1]).reshape(-1, 2), np.repeat(np.abs(weights), 2))
+
+
+@kernel
+def _sum_of_terms(linear: Integers, pairs: Indices, couplings: Integers, values: Assignment) -> int:
+    total = 0
+    for variable in range(len(linear)):
+        total += linear[variable] * values[variable]
+    for term in range(len(couplings)):
+        total += couplings[term] * (values[np.uint32(pairs[term, 0])] & values[np.uint32(pairs[term, 1])])
+    return total
