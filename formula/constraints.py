@@ -43,7 +43,7 @@ class Constraints(NamedTuple):
         exponents: ArrayLike = 0,
     ) -> "Constraints":
         """From rows that may repeat a variable. One number may stand for a whole array."""
-        lengths: Integers = np.diff(np.asarray(starts, np.int64))
+        lengths = np.diff(starts).astype(np.int64)
         count = len(lengths)
         keys = np.repeat(np.arange(count), lengths) << 32 | np.asarray(variables, np.int64)
         order = np.argsort(keys, kind="stable")
