@@ -11,8 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from sepsat.decompose.graph import Graph, subgraph
+from sepsat.formula.arrays import Indices, Integers
 from sepsat.formula.clauses import positions_of, starts_of
-from sepsat.formula.compiled import Indices, Integers, kernel
+from sepsat.formula.compiled import kernel
 
 
 @dataclass(frozen=True, eq=False)

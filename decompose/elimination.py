@@ -13,7 +13,8 @@ import numpy as np
 
 from sepsat.decompose.graph import Graph
 from sepsat.decompose.tournament import Tournament, replay
-from sepsat.formula.compiled import Indices, Integers, Reals, kernel
+from sepsat.formula.arrays import Indices, Integers, Reals
+from sepsat.formula.compiled import kernel
 
 _STEP_WORK = 3_000_000
 _STUCK, _REMOVED = -(2**60), -(2**62)

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sepsat.formula.arrays import Indices, Integers
 from sepsat.formula.clauses import Clauses, Formula, Occurrences
-from sepsat.formula.compiled import Indices, Integers, kernel
+from sepsat.formula.compiled import kernel
 
 
 class Graph(NamedTuple):

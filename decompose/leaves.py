@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, Protocol
 
+from sepsat.formula.arrays import Assignment, Indices
 from sepsat.formula.clauses import Formula
-from sepsat.formula.compiled import Assignment, Indices
 from sepsat.formula.substitution import condition
 
 

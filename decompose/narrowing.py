@@ -15,7 +15,7 @@ from sepsat.decompose.decomposition import Decomposition
 from sepsat.decompose.elimination import Elimination
 from sepsat.decompose.graph import Graph
 from sepsat.decompose.separators import sweep
-from sepsat.formula.compiled import Reals
+from sepsat.formula.arrays import Reals
 
 _HEURISTICS = ("fill", "sweep", "numbering", "dissection", "fill", "sweep", "degree")
 # Work is in the edge look-ups of `Elimination`.

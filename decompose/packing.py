@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from sepsat.formula.arrays import Indices, Integers
 from sepsat.formula.clauses import Formula, Occurrences, starts_of
-from sepsat.formula.compiled import Indices, Integers, kernel
+from sepsat.formula.compiled import kernel
 from sepsat.formula.gadgets import auxiliaries
 
 

@@ -17,8 +17,8 @@ from sepsat.decompose.graph import Graph, components, constraint_graph, subgraph
 from sepsat.decompose.narrowing import narrow_decomposition, nested_dissection
 from sepsat.decompose.separators import BALANCE, bisect, separate, sweep
 from sepsat.decompose.steps import finish
+from sepsat.formula.arrays import Indices, Mask
 from sepsat.formula.clauses import Formula
-from sepsat.formula.compiled import Indices, Mask
 from sepsat.formula.deadline import Deadline
 
 _LEAF = 2

@@ -10,7 +10,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from sepsat.decompose.graph import Graph, subgraph
-from sepsat.formula.compiled import Indices, Mask, kernel
+from sepsat.formula.arrays import Indices, Mask
+from sepsat.formula.compiled import kernel
 
 BALANCE = 3 / 4
 """No side holds more than this share of the counted vertices."""

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sepsat.formula.compiled import Indices, Integers, kernel
+from sepsat.formula.arrays import Indices, Integers
+from sepsat.formula.compiled import kernel
 
 
 class Tournament(NamedTuple):

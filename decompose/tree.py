@@ -13,8 +13,8 @@ import numpy as np
 from sepsat.decompose.graph import Graph, components, constraint_graph, subgraph
 from sepsat.decompose.packing import Packer
 from sepsat.decompose.separators import bisect, bisect_by_sweep, separate
+from sepsat.formula.arrays import Indices, Mask
 from sepsat.formula.clauses import Formula, positions_of
-from sepsat.formula.compiled import Indices, Mask
 from sepsat.formula.deadline import Deadline
 
 _LONGEST_CLIQUE = 16

@@ -15,7 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sepsat.formula.compiled import Assignment, Costs, Indices, Integers, Mask, kernel
+from sepsat.formula.arrays import Assignment, Costs, Indices, Integers, Mask
+from sepsat.formula.compiled import kernel
 
 HARD = -1
 """The weight that marks a hard clause. Read as unsigned, it is `INFEASIBLE`."""

@@ -13,16 +13,6 @@ import numba
 import numpy as np
 from numba.core import event
 from numba.extending import intrinsic
-from numpy.typing import NDArray
-
-Assignment = NDArray[np.uint8]
-"""One 0 or 1 per variable; with two dimensions, one assignment per row."""
-Indices = NDArray[np.int32]
-Integers = NDArray[np.int64]
-Costs = NDArray[np.uint64]
-Reals = NDArray[np.float64]
-Mask = NDArray[np.bool_]
-RandomState = NDArray[np.uint64]
 
 as_int = cast(Callable[[Any], int], np.int64)
 """Widens an argument. numba would compile the callee again for each constant or narrower type."""
@@ -31,18 +21,23 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 log = logging.getLogger("sepsat")
 _kernels: set[object] = set()
+_uncached: set[object] = set()
 
 
 def _compile(function: _Function, inline: bool) -> _Function:
     dispatcher = numba.njit(
         function,
-        cache=True,
         nogil=True,
         error_model="numpy",
         no_cfunc_wrapper=True,
         _nrt=False,
         forceinline=inline,
     )
+    try:
+        dispatcher.enable_caching()
+    except RuntimeError:
+        # numba found no folder that it may write to. The kernel still works, and is compiled per process.
+        _uncached.add(dispatcher)
     _kernels.add(dispatcher)
     return cast(_Function, dispatcher)
 
@@ -82,6 +77,8 @@ class _CompileClock(event.Listener):
             self._spent_and_since = (spent, time.monotonic())
             if not spent:
                 log.info("compiling kernels on first use; the time limit waits")
+                if _uncached:
+                    log.warning("no writable folder for compiled kernels; set NUMBA_CACHE_DIR to keep them")
 
     def on_end(self, compilation: Any) -> None:
         if compilation.data["dispatcher"] not in _kernels:
@@ -114,28 +111,3 @@ def saturating_add(_: Any, kind: Any, other: Any) -> Any:
         return builder.select(builder.extract_value(total, 1), value.type(-1), value)
 
     return kind(kind, other), generate
-
-
-def random_state(rng: np.random.Generator) -> RandomState:
-    """State for `random_bits`, since numpy's generators are too slow to call per flip."""
-    return rng.integers(0, 2**64, size=1, dtype=np.uint64)
-
-
-@kernel
-def scramble(value: np.uint64) -> np.uint64:
-    """SplitMix64's finaliser: a bijection in which every input bit affects every output bit."""
-    value = (value ^ (value >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    value = (value ^ (value >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return value ^ (value >> np.uint64(31))
-
-
-@kernel
-def random_bits(state: RandomState) -> np.uint64:
-    state[0] += np.uint64(0x9E3779B97F4A7C15)
-    return scramble(state[0])
-
-
-@kernel
-def random_below(state: RandomState, bound: int) -> np.int64:
-    """A uniform integer in [0, bound), for a bound below 2^32."""
-    return np.int64(((random_bits(state) >> np.uint64(32)) * np.uint64(bound)) >> np.uint64(32))

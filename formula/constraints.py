@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sepsat.formula.arrays import Assignment, Indices, Integers, Mask
 from sepsat.formula.clauses import HARD, Clauses, positions_of, starts_of
-from sepsat.formula.compiled import Assignment, Indices, Integers, Mask
 
 UNBOUNDED = 2**62
 """As a bound, with either sign, it leaves that side of a constraint open."""

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sepsat.formula.arrays import Indices, Reals
 from sepsat.formula.clauses import HARD, INFEASIBLE, Clauses, Formula
-from sepsat.formula.compiled import Indices, Reals, kernel
+from sepsat.formula.compiled import kernel
 from sepsat.formula.errors import UsageError
 
 

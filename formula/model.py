@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from sepsat.formula.arrays import Assignment
 from sepsat.formula.clauses import INFEASIBLE
-from sepsat.formula.compiled import Assignment
 from sepsat.formula.constraints import Constraints
 from sepsat.formula.quadratic import Quadratic
 

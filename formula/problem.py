@@ -4,8 +4,8 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
+from sepsat.formula.arrays import Assignment
 from sepsat.formula.clauses import Formula
-from sepsat.formula.compiled import Assignment
 
 
 @dataclass(frozen=True, eq=False)

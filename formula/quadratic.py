@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from sepsat.formula.arrays import Assignment, Indices, Integers
 from sepsat.formula.clauses import Clauses, Formula
-from sepsat.formula.compiled import Assignment, Indices, Integers, kernel
+from sepsat.formula.compiled import kernel
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,10 @@ clauses are one (unless their weights together would overflow). Costs are kept e
 
 import numpy as np
 
+from sepsat.formula.arrays import Assignment, Indices
 from sepsat.formula.clauses import HARD, INFEASIBLE, Clauses, Formula, Occurrences
-from sepsat.formula.compiled import Assignment, Indices, kernel, scramble
+from sepsat.formula.compiled import kernel
+from sepsat.formula.randomness import scramble
 
 # Like a literal, a constant is negated by `^ 1`.
 TRUE = -2

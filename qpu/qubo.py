@@ -4,7 +4,7 @@ import dimod
 import numpy as np
 
 from sepsat.decompose.leaves import Leaf
-from sepsat.formula.compiled import Assignment
+from sepsat.formula.arrays import Assignment
 from sepsat.formula.gadgets import soften, to_max2sat, to_quadratic
 
 

@@ -21,8 +21,8 @@ import numpy as np
 
 from sepsat.classical.search.context import Search, Steps
 from sepsat.decompose.tree import TreeBuilder
+from sepsat.formula.arrays import Assignment, Indices
 from sepsat.formula.clauses import Formula
-from sepsat.formula.compiled import Assignment, Indices
 from sepsat.formula.errors import UsageError
 from sepsat.formula.substitution import condition
 

@@ -3,8 +3,8 @@
 import threading
 
 from sepsat.decompose.tree import Node
+from sepsat.formula.arrays import Assignment
 from sepsat.formula.clauses import INFEASIBLE
-from sepsat.formula.compiled import Assignment
 from sepsat.formula.deadline import Deadline
 from sepsat.formula.formats.solutions import to_bits
 from sepsat.formula.problem import Problem

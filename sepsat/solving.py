@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from sepsat.formula.compiled import Assignment
+from sepsat.formula.arrays import Assignment
 from sepsat.formula.deadline import Deadline
 from sepsat.formula.errors import SamplerError, UsageError
 from sepsat.formula.formats.solutions import from_bits, read_solution

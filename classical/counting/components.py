@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sepsat.formula.arrays import Assignment, Indices, Integers
 from sepsat.formula.clauses import HARD, INFEASIBLE, Clauses, Formula, Occurrences
-from sepsat.formula.compiled import Assignment, Indices, Integers, kernel
+from sepsat.formula.compiled import kernel
 
 _OPEN = 2
 _STEP_WORK = 400_000

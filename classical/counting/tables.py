@@ -11,8 +11,8 @@ import numpy as np
 
 from sepsat.classical.exact.width.tables import Buckets
 from sepsat.decompose.decomposition import Decomposition
+from sepsat.formula.arrays import Costs
 from sepsat.formula.clauses import INFEASIBLE, Formula
-from sepsat.formula.compiled import Costs
 
 _STEP_ENTRIES = 500_000
 _ENTRIES_PER_NODE = 1000

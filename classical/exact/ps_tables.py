@@ -17,8 +17,9 @@ import numpy as np
 
 from sepsat.classical.search.context import Steps
 from sepsat.decompose.linear.cuts import Cuts, Sweep
+from sepsat.formula.arrays import Assignment, Costs, Indices, Integers
 from sepsat.formula.clauses import INFEASIBLE, Formula, starts_of
-from sepsat.formula.compiled import Assignment, Costs, Indices, Integers, kernel, saturating_add
+from sepsat.formula.compiled import kernel, saturating_add
 
 _STEP_WORK = 5_000_000
 """Cells and digits written between yields."""

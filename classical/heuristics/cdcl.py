@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sepsat.formula.arrays import Assignment, Indices, Integers, Reals
 from sepsat.formula.clauses import Formula, starts_of
-from sepsat.formula.compiled import Assignment, Indices, Integers, Reals, as_int, inline_kernel, kernel
+from sepsat.formula.compiled import as_int, inline_kernel, kernel
 
 SATISFIED, REFUTED, UNDECIDED = range(3)
 _NONE = -1

@@ -8,8 +8,9 @@ clause that is down to one literal forces it at once.
 import numpy as np
 
 from sepsat.classical.search.context import Search, Steps
+from sepsat.formula.arrays import Assignment, Indices, Integers, Reals
 from sepsat.formula.clauses import Clauses, Formula, Occurrences
-from sepsat.formula.compiled import Assignment, Indices, Integers, Reals, kernel
+from sepsat.formula.compiled import kernel
 
 _UNSET = 2
 _HARD_SHARE = 0.001

@@ -10,16 +10,10 @@ import numpy as np
 
 from sepsat.classical.search.context import Search, Steps
 from sepsat.decompose.tournament import Tournament, replay
+from sepsat.formula.arrays import Assignment, Indices, Integers
 from sepsat.formula.clauses import HARD, Clauses, Formula, Occurrences, starts_of
-from sepsat.formula.compiled import (
-    Assignment,
-    Indices,
-    Integers,
-    RandomState,
-    kernel,
-    random_below,
-    random_state,
-)
+from sepsat.formula.compiled import kernel
+from sepsat.formula.randomness import RandomState, random_below, random_state
 
 TRIES = 10
 FLIPS_PER_VARIABLE = 100

@@ -14,8 +14,8 @@ import numpy as np
 from sepsat.classical.heuristics import cdcl
 from sepsat.classical.reductions.elimination import eliminate
 from sepsat.classical.search.context import Search, Steps
+from sepsat.formula.arrays import Indices, Integers
 from sepsat.formula.clauses import HARD, Clauses, Formula, starts_of
-from sepsat.formula.compiled import Indices, Integers
 
 _WORK_PER_STEP = 200_000
 # Weights within this factor of one another may come in either order.

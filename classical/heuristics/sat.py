@@ -6,8 +6,8 @@ import numpy as np
 from pysat.solvers import Minisat22
 
 from sepsat.classical.search.context import Search, Steps
+from sepsat.formula.arrays import Assignment
 from sepsat.formula.clauses import INFEASIBLE, Formula
-from sepsat.formula.compiled import Assignment
 
 _PROPAGATIONS_PER_STEP = 300_000
 _CONFLICTS_PER_STEP = 1000

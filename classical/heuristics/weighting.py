@@ -14,17 +14,10 @@ import numpy as np
 
 from sepsat.classical.hybrid.population import Population
 from sepsat.classical.search.context import Search, Steps
+from sepsat.formula.arrays import Assignment, Indices, Integers
 from sepsat.formula.clauses import HARD, Clauses, Formula, Occurrences
-from sepsat.formula.compiled import (
-    Assignment,
-    Indices,
-    Integers,
-    RandomState,
-    inline_kernel,
-    kernel,
-    random_below,
-    random_state,
-)
+from sepsat.formula.compiled import inline_kernel, kernel
+from sepsat.formula.randomness import RandomState, random_below, random_state
 
 _WORK_PER_STEP = 1_500_000
 _STEPS_BEFORE_RESTART = 4

@@ -5,8 +5,9 @@ import numpy as np
 from sepsat.classical.exact.width.dp import optimise_narrow_part
 from sepsat.classical.search.context import Search, Steps
 from sepsat.decompose.leaves import Leaf
+from sepsat.formula.arrays import Assignment, Indices, Integers, Mask
 from sepsat.formula.clauses import Clauses, Formula, Occurrences
-from sepsat.formula.compiled import Assignment, Indices, Integers, Mask, as_int, kernel
+from sepsat.formula.compiled import as_int, kernel
 
 _WINDOW_LITERALS = 20_000
 _WIDTHS = (6, 13)

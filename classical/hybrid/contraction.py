@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sepsat.decompose.graph import components, constraint_graph
+from sepsat.formula.arrays import Assignment, Indices
 from sepsat.formula.clauses import INFEASIBLE, Formula
-from sepsat.formula.compiled import Assignment, Indices
 from sepsat.formula.substitution import constants, pull_back, substitute
 
 MOST_MEMBERS = 63

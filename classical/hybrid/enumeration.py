@@ -17,8 +17,8 @@ from sepsat.classical.hybrid.sweep import best_of, is_improvable
 from sepsat.classical.search.context import Search, Steps
 from sepsat.decompose.leaves import Leaf, LeafSolver
 from sepsat.decompose.tree import Node
+from sepsat.formula.arrays import Assignment
 from sepsat.formula.clauses import INFEASIBLE
-from sepsat.formula.compiled import Assignment
 from sepsat.formula.substitution import constants, substitute
 
 Proof = Generator[None, None, bool]

@@ -13,8 +13,8 @@ import numpy as np
 from sepsat.classical.exact.width.dp import optimise_narrow_part
 from sepsat.classical.hybrid.contraction import MOST_MEMBERS, Contraction, contract, is_cut
 from sepsat.classical.search.context import Search, Solution, Steps
+from sepsat.formula.arrays import Assignment
 from sepsat.formula.clauses import INFEASIBLE, Formula
-from sepsat.formula.compiled import Assignment
 
 _SIZE = 16
 _WIDTH = 13

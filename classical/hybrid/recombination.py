@@ -7,8 +7,9 @@ Each component's choice is independent of the others, so one linear pass finds t
 
 import numpy as np
 
+from sepsat.formula.arrays import Assignment, Costs, Indices, Integers
 from sepsat.formula.clauses import HARD, Clauses, Formula
-from sepsat.formula.compiled import Assignment, Costs, Indices, Integers, kernel
+from sepsat.formula.compiled import kernel
 
 
 def recombine(formula: Formula, first: Assignment, second: Assignment) -> Assignment:

@@ -17,8 +17,8 @@ from sepsat.classical.hybrid.sweep import Layout, sweep
 from sepsat.classical.search.context import Search, Steps
 from sepsat.decompose.leaves import LeafSolver
 from sepsat.decompose.tree import Node, TreeBuilder
+from sepsat.formula.arrays import Assignment, Reals
 from sepsat.formula.clauses import Clauses, Formula
-from sepsat.formula.compiled import Assignment, Reals
 
 TreeListener = Callable[[Node, int], object]
 """Told each new tree and its budget."""

@@ -14,8 +14,8 @@ from sepsat.classical.hybrid.recombination import recombine
 from sepsat.classical.search.context import Steps
 from sepsat.decompose.leaves import Leaf, LeafSolver
 from sepsat.decompose.tree import Node, TreeBuilder
+from sepsat.formula.arrays import Assignment, Indices, Mask
 from sepsat.formula.clauses import Clauses, Formula, starts_of
-from sepsat.formula.compiled import Assignment, Indices, Mask
 
 _SAMPLES_RECOMBINED = 32
 # Publishing rescores the whole formula, so the larger that is, the rarer it must be.

@@ -13,8 +13,8 @@ from sepsat.classical.reductions.dominance import autark, dominated
 from sepsat.classical.reductions.implications import equivalent, forced
 from sepsat.classical.reductions.merging import merged
 from sepsat.classical.reductions.subsumption import subsumed
+from sepsat.formula.arrays import Assignment, Indices
 from sepsat.formula.clauses import INFEASIBLE, Formula
-from sepsat.formula.compiled import Assignment, Indices
 from sepsat.formula.deadline import Deadline
 from sepsat.formula.substitution import TRUE, pull_back, substitute
 

@@ -9,8 +9,9 @@ clause that it touches. Imposing any of these on an assignment never raises the 
 import numpy as np
 from numba import int64
 
+from sepsat.formula.arrays import Assignment, Costs, Indices, Mask
 from sepsat.formula.clauses import HARD, Clauses, Formula, Occurrences
-from sepsat.formula.compiled import Assignment, Costs, Indices, Mask, kernel
+from sepsat.formula.compiled import kernel
 from sepsat.formula.substitution import FALSE, TRUE
 
 # A tally is indexed by the other literal of a binary clause, by the sign of the variable under study,

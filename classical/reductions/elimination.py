@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sepsat.classical.reductions.subsumption import subsumed
+from sepsat.formula.arrays import Assignment, Indices, Integers, Mask
 from sepsat.formula.clauses import HARD, Clauses, Formula, Occurrences
-from sepsat.formula.compiled import Assignment, Indices, Integers, Mask, as_int, kernel
+from sepsat.formula.compiled import as_int, kernel
 from sepsat.formula.substitution import substitute
 
 _MOST_PAIRS = 400

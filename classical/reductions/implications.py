@@ -7,8 +7,9 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from sepsat.formula.arrays import Indices, Integers
 from sepsat.formula.clauses import HARD, Clauses, Formula, Occurrences
-from sepsat.formula.compiled import Indices, Integers, kernel
+from sepsat.formula.compiled import kernel
 from sepsat.formula.substitution import FALSE, TRUE
 
 

@@ -7,8 +7,10 @@ cost of every assignment as it was. Taking one variable at a time keeps a cut's 
 import numpy as np
 from numba import int64
 
+from sepsat.formula.arrays import Costs, Indices
 from sepsat.formula.clauses import HARD, Clauses, Formula, Occurrences
-from sepsat.formula.compiled import Costs, Indices, kernel, scramble
+from sepsat.formula.compiled import kernel
+from sepsat.formula.randomness import scramble
 from sepsat.formula.substitution import FALSE, normalise_struck
 
 

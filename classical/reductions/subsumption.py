@@ -6,8 +6,9 @@ negated, it can do without that literal. Neither changes the cost of any assignm
 
 import numpy as np
 
+from sepsat.formula.arrays import Costs, Indices
 from sepsat.formula.clauses import HARD, Clauses, Formula, Occurrences
-from sepsat.formula.compiled import Costs, Indices, kernel
+from sepsat.formula.compiled import kernel
 from sepsat.formula.substitution import FALSE, normalise_struck
 
 _VISITS_PER_LITERAL = 40

@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sepsat.classical.hybrid.recombination import recombine
+from sepsat.formula.arrays import Assignment
 from sepsat.formula.clauses import INFEASIBLE, Formula
-from sepsat.formula.compiled import Assignment
 from sepsat.formula.deadline import Deadline
 
 Steps = Generator[None, None, None]

@@ -24,8 +24,8 @@ from sepsat.classical.heuristics.windows import narrow_windows
 from sepsat.classical.hybrid.population import Population
 from sepsat.classical.search.context import Incumbent, Search, Steps
 from sepsat.classical.search.scheduler import Account, Entry, at_once, follow, has_answer
+from sepsat.formula.arrays import Assignment
 from sepsat.formula.clauses import Formula
-from sepsat.formula.compiled import Assignment
 from sepsat.formula.deadline import Deadline, Expired
 
 # Branch and bound is out of its depth above this size. It overestimates its work, most of all early on.

@@ -13,8 +13,8 @@ from sepsat.decompose.linear.endpoints import breadth_first_order, by_right_ends
 from sepsat.decompose.linear.heuristics import barycentre_orders, greedy_order, shifted
 from sepsat.decompose.linear.merging import interval_order_for, merge_least_k
 from sepsat.decompose.linear.order import Order, arranged, interval_k, lacking, ranks_of
+from sepsat.formula.arrays import Indices
 from sepsat.formula.clauses import Formula
-from sepsat.formula.compiled import Indices
 
 _FIRST_ITERATIONS = 20
 _MOST_ITERATIONS = 1000

@@ -12,8 +12,10 @@ import numpy as np
 
 from sepsat.decompose.linear.order import Order, ranks_of
 from sepsat.decompose.steps import finish
+from sepsat.formula.arrays import Costs, Indices, Integers
 from sepsat.formula.clauses import Formula, Occurrences
-from sepsat.formula.compiled import Costs, Indices, Integers, kernel, scramble
+from sepsat.formula.compiled import kernel
+from sepsat.formula.randomness import scramble
 
 _STEP_WORK = 2_000_000
 """Words of sets that are read between yields."""

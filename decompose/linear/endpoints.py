@@ -9,8 +9,9 @@ import numpy as np
 
 from sepsat.decompose.graph import Graph, constraint_graph
 from sepsat.decompose.linear.order import Order, Orders, incidences, ranks_of, sorted_by
+from sepsat.formula.arrays import Indices, Integers
 from sepsat.formula.clauses import Formula
-from sepsat.formula.compiled import Indices, Integers, kernel
+from sepsat.formula.compiled import kernel
 
 _SEARCHES = 3
 _HUB_SHARE = 0.75

@@ -7,8 +7,9 @@ import numpy as np
 from sepsat.decompose.graph import Graph, constraint_graph
 from sepsat.decompose.linear.order import Order, Orders, incidences, lacking, ranks_of, sorted_by
 from sepsat.decompose.tournament import Tournament, replay
+from sepsat.formula.arrays import Indices
 from sepsat.formula.clauses import Formula
-from sepsat.formula.compiled import Indices, kernel
+from sepsat.formula.compiled import kernel
 
 
 def simple_orders(formula: Formula) -> Orders:

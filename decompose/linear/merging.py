@@ -10,8 +10,9 @@ from bisect import bisect_left
 import numpy as np
 
 from sepsat.decompose.linear.order import Order, arranged
+from sepsat.formula.arrays import Indices
 from sepsat.formula.clauses import Clauses, Formula
-from sepsat.formula.compiled import Indices, kernel
+from sepsat.formula.compiled import kernel
 
 
 def merge_interval(formula: Formula, variables: Indices, clauses: Indices) -> Order | None:

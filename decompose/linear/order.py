@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sepsat.formula.arrays import Indices, Integers, Mask
 from sepsat.formula.clauses import Clauses, Formula
-from sepsat.formula.compiled import Indices, Integers, Mask, kernel
+from sepsat.formula.compiled import kernel
 
 Orders = tuple[Indices, Indices]
 """The variables and the clauses, each in order but not yet merged."""

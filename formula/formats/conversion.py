@@ -13,8 +13,8 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from sepsat.formula.arrays import Integers
 from sepsat.formula.clauses import INFEASIBLE, Formula
-from sepsat.formula.compiled import Integers
 from sepsat.formula.errors import UsageError
 from sepsat.formula.formats.writing import write_cnf, write_comments, write_wcnf
 from sepsat.formula.gadgets import soften, to_max2sat, to_quadratic

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sepsat.formula.arrays import Indices, Integers
 from sepsat.formula.clauses import HARD, INFEASIBLE, Clauses, Formula
-from sepsat.formula.compiled import Indices, Integers
 from sepsat.formula.errors import InputError, LimitError
 from sepsat.formula.formats.limits import Limits
 from sepsat.formula.formats.numbers import Decimals, Scaled

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sepsat.formula.compiled import Integers, Mask, Reals
+from sepsat.formula.arrays import Integers, Mask, Reals
 from sepsat.formula.errors import InputError
 
 # A quadratic term can become two clauses, and all clauses together must stay below 2^63.

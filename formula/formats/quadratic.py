@@ -8,8 +8,8 @@ from fractions import Fraction
 
 import numpy as np
 
+from sepsat.formula.arrays import Indices, Integers
 from sepsat.formula.clauses import Clauses, Formula
-from sepsat.formula.compiled import Indices, Integers
 from sepsat.formula.formats.numbers import Scaled
 from sepsat.formula.problem import Problem
 

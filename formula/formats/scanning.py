@@ -15,8 +15,9 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
+from sepsat.formula.arrays import Indices, Integers
 from sepsat.formula.clauses import HARD
-from sepsat.formula.compiled import Indices, Integers, kernel
+from sepsat.formula.compiled import kernel
 from sepsat.formula.errors import InputError
 from sepsat.formula.formats.numbers import LARGEST_EXPONENT, Decimals
 

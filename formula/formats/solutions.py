@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sepsat.formula.compiled import Assignment
+from sepsat.formula.arrays import Assignment
 from sepsat.formula.errors import InputError
 from sepsat.formula.formats.content import File, load, plain_text
 from sepsat.formula.formats.limits import DEFAULT_LIMITS

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sepsat.formula.compiled import Indices
+from sepsat.formula.arrays import Indices
 from sepsat.formula.formats.limits import Limits
 from sepsat.formula.formats.numbers import Decimals, Scaled
 from sepsat.formula.formats.quadratic import cut_problem, energy_problem

@@ -7,8 +7,8 @@ at a random step and closes when it has met `length` variables. Everything is th
 
 import numpy as np
 
+from sepsat.formula.arrays import Integers
 from sepsat.formula.clauses import HARD, Clauses, Formula
-from sepsat.formula.compiled import Integers
 from sepsat.formula.errors import UsageError
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from sepsat.formula.arrays import Integers
 from sepsat.formula.clauses import HARD, Clauses, Formula
-from sepsat.formula.compiled import Integers
 from sepsat.formula.errors import UsageError
 
 

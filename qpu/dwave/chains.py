@@ -11,7 +11,7 @@ import dimod
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from sepsat.formula.compiled import Indices, Reals
+from sepsat.formula.arrays import Indices, Reals
 from sepsat.qpu.dwave.chip import Chip, Range
 from sepsat.qpu.dwave.ising import LeafModel
 

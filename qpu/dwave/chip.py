@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sepsat.formula.compiled import Indices
+from sepsat.formula.arrays import Indices
 
 Range = tuple[float, float]
 

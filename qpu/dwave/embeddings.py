@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import diskcache
 import numpy as np
 
-from sepsat.formula.compiled import Indices, Mask
+from sepsat.formula.arrays import Indices, Mask
 from sepsat.formula.deadline import Deadline
 from sepsat.formula.errors import SamplerError
 from sepsat.qpu.dwave import background

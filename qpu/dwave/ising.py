@@ -10,7 +10,7 @@ import dimod
 import numpy as np
 
 from sepsat.decompose.leaves import Answer, Leaf
-from sepsat.formula.compiled import Assignment, Indices, Reals
+from sepsat.formula.arrays import Assignment, Indices, Reals
 from sepsat.qpu.qubo import leaf_qubo
 
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sepsat.formula.arrays import Indices, Mask
 from sepsat.formula.clauses import Formula
-from sepsat.formula.compiled import Indices, Mask
 from sepsat.formula.deadline import Deadline
 from sepsat.qpu.dwave.chains import Placement
 from sepsat.qpu.dwave.embeddings import Embedding, Embeddings, Pattern

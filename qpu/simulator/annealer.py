@@ -11,7 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from sepsat.formula.compiled import Indices, RandomState, Reals, kernel, random_below, random_state
+from sepsat.formula.arrays import Indices, Reals
+from sepsat.formula.compiled import kernel
+from sepsat.formula.randomness import RandomState, random_below, random_state
 
 _BETAS = np.geomspace(0.2, 8.0, 500).astype(np.float32)
 _READS_AT_ONCE = 128

@@ -17,8 +17,9 @@ from sepsat.classical.exact.branching.node import FAILS, HOLDS, OPEN
 from sepsat.classical.exact.branching.tree import FINISHED, FOUND, PAUSED
 from sepsat.classical.exact.branching.vectors import Progress
 from sepsat.classical.search.context import Search, Steps
+from sepsat.formula.arrays import Assignment, Indices, Integers
 from sepsat.formula.clauses import HARD, Clauses, Occurrences
-from sepsat.formula.compiled import Assignment, Indices, Integers, kernel, records
+from sepsat.formula.compiled import kernel, records
 
 _STEP = 5_000_000
 _LEVEL = records(clause=np.int64, height=np.int64, branch=np.int64, branches=np.int64)

@@ -21,8 +21,8 @@ from sepsat.classical.exact.branching.vectors import Progress
 from sepsat.classical.reductions import Reduction
 from sepsat.classical.search.context import Search, Steps
 from sepsat.decompose.graph import constraint_graph
+from sepsat.formula.arrays import Assignment, Indices
 from sepsat.formula.clauses import Formula
-from sepsat.formula.compiled import Assignment, Indices
 from sepsat.formula.substitution import TRUE, condition, constants
 
 _STEP = 3_000_000

@@ -4,7 +4,8 @@ import numpy as np
 from numba import int64
 
 from sepsat.classical.exact.branching.node import NOTHING, OPEN, Node
-from sepsat.formula.compiled import Assignment, kernel, records, saturating_add
+from sepsat.formula.arrays import Assignment
+from sepsat.formula.compiled import kernel, records, saturating_add
 
 NO_LITERAL = -1
 SMALL_COMPONENT = 9

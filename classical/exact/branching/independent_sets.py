@@ -14,8 +14,9 @@ from numba import int64
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
 from sepsat.classical.exact.branching.tree import FINISHED, FOUND, PAUSED
+from sepsat.formula.arrays import Costs, Indices
 from sepsat.formula.clauses import Formula
-from sepsat.formula.compiled import Costs, Indices, kernel, records
+from sepsat.formula.compiled import kernel, records
 from sepsat.formula.substitution import TRUE
 
 _MOST_VERTICES = 4096

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numba import uint32
 
+from sepsat.formula.arrays import Assignment, Indices
 from sepsat.formula.clauses import INFEASIBLE, Clauses, Formula
-from sepsat.formula.compiled import Assignment, Indices, kernel, records, saturating_add
+from sepsat.formula.compiled import kernel, records, saturating_add
 
 INFINITE = np.uint64(INFEASIBLE)
 NOTHING = np.uint64(0)

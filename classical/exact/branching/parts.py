@@ -3,7 +3,7 @@
 import numpy as np
 
 from sepsat.decompose.graph import Graph, components
-from sepsat.formula.compiled import Indices
+from sepsat.formula.arrays import Indices
 
 
 def split(graph: Graph, count: int) -> list[Indices]:

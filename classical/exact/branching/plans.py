@@ -16,8 +16,9 @@ from sepsat.classical.exact.branching.parts import split
 from sepsat.classical.search.context import Steps
 from sepsat.decompose.graph import Graph, constraint_graph, subgraph
 from sepsat.decompose.separators import bisect, separate
+from sepsat.formula.arrays import Indices, Integers
 from sepsat.formula.clauses import Formula
-from sepsat.formula.compiled import Indices, Integers, kernel
+from sepsat.formula.compiled import kernel
 from sepsat.formula.errors import UsageError
 
 DEEPEST = 48

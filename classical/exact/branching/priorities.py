@@ -10,8 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 from sepsat.classical.exact.branching.vectors import branching_number
+from sepsat.formula.arrays import Integers, Mask, Reals
 from sepsat.formula.clauses import Formula
-from sepsat.formula.compiled import Integers, Mask, Reals
 
 SPARSE_DEGREE = 6
 """Above this degree, the first priority allows any variable."""

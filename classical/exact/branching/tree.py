@@ -8,8 +8,9 @@ from numba import int64
 from sepsat.classical.exact.branching.choice import NO_LITERAL, TALLY, best_literal, has_split, weigh
 from sepsat.classical.exact.branching.lower_bound import raise_bound, retract
 from sepsat.classical.exact.branching.node import FAILS, HOLDS, OPEN, Node, load, store
+from sepsat.formula.arrays import Assignment, Indices, Reals
 from sepsat.formula.clauses import Clauses, Formula
-from sepsat.formula.compiled import Assignment, Indices, Reals, kernel, records
+from sepsat.formula.compiled import kernel, records
 from sepsat.formula.substitution import FALSE, TRUE
 
 PAUSED, FOUND, SPLIT, FINISHED = range(4)

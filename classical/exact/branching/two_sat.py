@@ -29,8 +29,9 @@ from sepsat.classical.exact.branching.plans import (
 )
 from sepsat.classical.exact.branching.vectors import Progress
 from sepsat.classical.search.context import Search, Steps
+from sepsat.formula.arrays import Assignment, Costs, Integers, Reals
 from sepsat.formula.clauses import INFEASIBLE, Clauses, Formula, starts_of
-from sepsat.formula.compiled import Assignment, Costs, Integers, Reals, kernel, records, saturating_add
+from sepsat.formula.compiled import kernel, records, saturating_add
 from sepsat.formula.substitution import FALSE, substitute
 
 _STEP = 2_000_000

@@ -15,8 +15,9 @@ from numba import uint64
 from sepsat.classical.exact.width.tables import BLOCK, Buckets, add_clause, add_table, falsifying_bits
 from sepsat.decompose.decomposition import Decomposition
 from sepsat.decompose.graph import Graph
+from sepsat.formula.arrays import Assignment, Indices, Integers
 from sepsat.formula.clauses import INFEASIBLE, Clauses, Formula, starts_of
-from sepsat.formula.compiled import Assignment, Indices, Integers, kernel
+from sepsat.formula.compiled import kernel
 
 _STEP_ENTRIES = 30_000_000
 _ENTRIES_PER_NODE = 400

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sepsat.formula.arrays import Assignment, Indices, Integers
 from sepsat.formula.clauses import Clauses, Formula, starts_of
-from sepsat.formula.compiled import Assignment, Indices, Integers
 
 
 class Chained(NamedTuple):

@@ -15,8 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sepsat.decompose.tournament import Tournament, replay
+from sepsat.formula.arrays import Indices, Integers
 from sepsat.formula.clauses import Clauses, Formula
-from sepsat.formula.compiled import Indices, Integers, kernel
+from sepsat.formula.compiled import kernel
 
 # These keep the work for a variable of high degree linear.
 _CANDIDATES, _LINKS, _LENDERS, _ROWS_SEARCHED = 12, 3, 3, 24

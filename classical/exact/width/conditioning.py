@@ -9,8 +9,8 @@ from sepsat.classical.exact.width.buckets import BucketElimination
 from sepsat.classical.exact.width.dp import WIDEST_TABLE, allowance
 from sepsat.classical.search.context import Search, Steps
 from sepsat.decompose.decomposition import Decomposition
+from sepsat.formula.arrays import Indices
 from sepsat.formula.clauses import INFEASIBLE, Formula
-from sepsat.formula.compiled import Indices
 from sepsat.formula.substitution import FALSE, TRUE, pull_back, substitute
 
 _LARGEST_CUTSET = 16

@@ -19,8 +19,10 @@ from sepsat.classical.exact.width.clusters import Clusters
 from sepsat.classical.exact.width.shifting import Relaxation
 from sepsat.decompose.decomposition import Decomposition
 from sepsat.decompose.graph import Graph
+from sepsat.formula.arrays import Assignment, Costs, Indices, Integers
 from sepsat.formula.clauses import INFEASIBLE, starts_of
-from sepsat.formula.compiled import Assignment, Costs, Indices, Integers, kernel, saturating_add, scramble
+from sepsat.formula.compiled import kernel, saturating_add
+from sepsat.formula.randomness import scramble
 
 _STEP_WORK = 10_000_000
 _LONGEST_KEY = 62

@@ -7,8 +7,8 @@ from sepsat.classical.exact.width.chains import chain
 from sepsat.decompose.decomposition import Decomposition
 from sepsat.decompose.elimination import Elimination
 from sepsat.decompose.graph import constraint_graph
+from sepsat.formula.arrays import Assignment
 from sepsat.formula.clauses import INFEASIBLE, Formula
-from sepsat.formula.compiled import Assignment
 from sepsat.formula.substitution import constants, pull_back, substitute
 
 WIDEST_TABLE = 26

@@ -23,8 +23,9 @@ from sepsat.classical.exact.width.tables import (
     next_place,
     plan_blocks,
 )
+from sepsat.formula.arrays import Costs, Indices, Integers
 from sepsat.formula.clauses import HARD, INFEASIBLE, Clauses, Formula, starts_of
-from sepsat.formula.compiled import Costs, Indices, Integers, kernel
+from sepsat.formula.compiled import kernel
 
 _STEP_ENTRIES = 10_000_000
 _ENTRIES_PER_SHIFT = 60

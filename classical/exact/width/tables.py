@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numba import uint64
 
+from sepsat.formula.arrays import Indices, Integers
 from sepsat.formula.clauses import Clauses, Formula, starts_of
-from sepsat.formula.compiled import Indices, Integers, kernel, saturating_add
+from sepsat.formula.compiled import kernel, saturating_add
 
 BLOCK = 256
 """Entries whose places in a smaller table are worked out once and reused."""

@@ -11,8 +11,8 @@ from typing import Literal
 
 import numpy as np
 
+from sepsat.formula.arrays import Assignment, Integers
 from sepsat.formula.clauses import HARD, Clauses, Formula
-from sepsat.formula.compiled import Assignment, Integers
 from sepsat.formula.errors import LimitError
 from sepsat.formula.generators.carseq.plant import Plant
 from sepsat.formula.substitution import FALSE, TRUE, substitute

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sepsat.formula.compiled import Integers, Mask
+from sepsat.formula.arrays import Integers, Mask
 from sepsat.formula.errors import InputError
 from sepsat.formula.formats.content import File, load, plain_text
 from sepsat.formula.formats.limits import DEFAULT_LIMITS
