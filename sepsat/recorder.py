@@ -1,6 +1,9 @@
 """The record of one solve, in the terms of its input."""
 
+import math
 import threading
+
+import numpy as np
 
 from sepsat.decompose.tree import Node
 from sepsat.formula.arrays import Assignment
@@ -14,10 +17,18 @@ from sepsat.trees import shape_of
 
 
 class ResultRecorder:
-    """Every answer is rescored here against the clauses as they were read. Thread-safe."""
+    """Every answer is rescored here against the problem as it was read. Thread-safe."""
 
-    def __init__(self, problem: Problem, deadline: Deadline, usage: Usage, seed: int) -> None:
+    def __init__(
+        self, problem: Problem, deadline: Deadline, usage: Usage, seed: int, wanted: int = 1
+    ) -> None:
+        """`wanted` is the number of distinct answers to keep."""
         self.best: Assignment | None = None
+        self.nearest: Assignment | None = None
+        """The least infeasible assignment that was met before the first answer."""
+        self.wanted = wanted
+        self._infeasibility = math.inf
+        self._answers: dict[bytes, int] = {}
         self._problem = problem
         self._deadline = deadline
         self._usage = usage
@@ -37,7 +48,9 @@ class ResultRecorder:
         return self._cost, self._lower_bound, self._tree is None, self._usage.calls, self._usage.qpu_seconds
 
     def record_answer(self, assignment: Assignment, source: str) -> None:
-        cost = self._problem.formula.cost(assignment)
+        """An assignment of `Problem.given` that may be the best so far."""
+        cost = self._problem.cost(assignment)
+        self._keep(assignment, cost)
         with self._lock:
             if cost < self._cost:
                 if self.best is None:
@@ -47,6 +60,19 @@ class ResultRecorder:
                 self.best, self._cost = assignment.copy(), cost
                 self._history.append(Improvement(seconds=self._seconds(), cost=cost, source=source))
                 self._stop_if_settled()
+
+    def record_other(self, assignment: Assignment) -> None:
+        """Any assignment that the search has met, feasible or not."""
+        if self.wanted > 1 or self.best is None:
+            self._keep(assignment, self._problem.cost(assignment))
+
+    def answers(self) -> list[Assignment]:
+        """Up to `wanted` distinct feasible assignments, the cheapest first."""
+        with self._lock:
+            if self.wanted == 1:
+                return [] if self.best is None else [self.best]
+            count = self._problem.num_variables
+            return [np.unpackbits(np.frombuffer(bits, np.uint8), count=count) for bits in self._cheapest()]
 
     def record_bound(self, bound: int) -> None:
         with self._lock:
@@ -82,6 +108,21 @@ class ResultRecorder:
                 precision=self._problem.precision,
                 warnings=[*self._warnings, *self._usage.warnings],
             )
+
+    def _keep(self, assignment: Assignment, cost: int) -> None:
+        if cost == INFEASIBLE and self.best is None:
+            infeasibility = self._problem.infeasibility(assignment)
+            with self._lock:
+                if infeasibility < self._infeasibility:
+                    self.nearest, self._infeasibility = assignment.copy(), infeasibility
+        elif cost != INFEASIBLE and self.wanted > 1:
+            with self._lock:
+                self._answers[np.packbits(assignment).tobytes()] = cost
+                if len(self._answers) >= 2 * self.wanted:
+                    self._answers = self._cheapest()
+
+    def _cheapest(self) -> dict[bytes, int]:
+        return dict(sorted(self._answers.items(), key=lambda answer: answer[1])[: self.wanted])
 
     def _seconds(self) -> float:
         return round(self._deadline.elapsed, 4)

@@ -73,7 +73,7 @@ def solve(
             recorder.warn("the initial assignment breaks a hard clause, so it was not used")
     threads = ThreadGroup(deadline)
     sampling = Sampling(request, usage, options, recorder, threads)
-    run = Run(problem.formula, options, sampling, scheduler, seed, deadline, recorder, threads)
+    run = Run(problem.given, options, sampling, scheduler, seed, deadline, recorder, threads)
     try:
         threads.start(run.start)
         _watch(run, progress, cancel)
@@ -90,7 +90,7 @@ def solve(
 
 
 def _parse_initial(initial: str | os.PathLike[str], problem: Problem) -> Assignment:
-    expected = problem.formula.num_variables
+    expected = problem.num_variables
     if isinstance(initial, os.PathLike):
         return read_solution(initial, expected).assignment
     if not isinstance(initial, str) or initial.strip("01"):

@@ -14,6 +14,7 @@ from sepsat.classical.search.context import Incumbent, Search
 from sepsat.classical.search.scheduler import RoundRobin, Schedule, follow
 from sepsat.formula.clauses import Formula
 from sepsat.formula.deadline import Deadline
+from sepsat.formula.model import Model
 from sepsat.formula.substitution import normalise
 from sepsat.methods import run_method
 from sepsat.options import Options
@@ -27,7 +28,7 @@ _EXACT_PROVER_WEIGHT = 6
 
 @dataclass(frozen=True)
 class Run:
-    formula: Formula
+    given: Formula | Model
     options: Options
     sampling: Sampling
     scheduler: str | None
@@ -37,7 +38,7 @@ class Run:
     threads: ThreadGroup
 
     def start(self) -> None:
-        formula = normalise(self.formula)
+        formula = normalise(self.given if isinstance(self.given, Formula) else self.given.objective.formula)
         if self.options.method:
             run_method(self.options.method, self._search(Reduction.identity(formula)))
         elif self.options.strategy == "pure":
