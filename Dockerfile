@@ -1,4 +1,5 @@
-FROM python:3.11-slim AS build
+# The full image has a compiler, for dependencies that have no wheel on ARM, such as pymetis.
+FROM python:3.11 AS build
 WORKDIR /source
 COPY . .
 RUN python -m venv /opt/sepsat \
