@@ -46,10 +46,10 @@ clean:
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.installed: pyproject.toml constraints.txt $(wildcard compat/*.p*) | $(BIN)/python
 	$(INSTALL) .
 	touch $@
 
-$(VENV)/.installed-%: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.installed-%: pyproject.toml constraints.txt $(wildcard compat/*.p*) | $(BIN)/python
 	$(INSTALL) '.[$*]'
 	touch $@

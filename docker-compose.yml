@@ -68,7 +68,7 @@ services:
 
   worker:
     <<: *sepsat
-    command: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --no-nanny, --preload, sepsat.service.workers.remote,
+    command: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --no-nanny, --preload, sepsat.worker,
               --no-dashboard, --dashboard-address, "127.0.0.1:8790"]
     networks: [cluster]
     deploy: {replicas: 2}

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import sepsat
-from sepsat.formula.generators.carseq import decode, encode, read_plant
+from sepsat.generators import decode, encode, read_plant
 
 
 def overloads(plant, sequence):

@@ -6,7 +6,7 @@ Usage: python examples/gadgets.py
 import networkx as nx
 
 import sepsat
-from sepsat.formula.strict_gadgets import CUT, Constraint, disjunction, forbidding, parity, to_problem
+from sepsat.gadgets import CUT, Constraint, disjunction, forbidding, parity, to_problem
 
 # The Petersen graph has 15 edges, and no cut takes more than 12.
 max_cut = [Constraint(CUT, (u + 1, v + 1)) for u, v in nx.petersen_graph().edges]

@@ -1,7 +1,12 @@
 """Weighted partial MaxSAT on annealers of any size, by balanced separator trees."""
 
-import importlib
+import importlib.util
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+# In a checkout, the sub-packages lie beside this folder, and only an editable install knows that.
+if importlib.util.find_spec("sepsat.formula") is None:
+    __path__.append(str(Path(__file__).parents[1]))
 
 from sepsat.formula.errors import InputError, LimitError, SamplerError, SepsatError, UsageError
 from sepsat.formula.formats.limits import Limits

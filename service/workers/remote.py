@@ -131,7 +131,7 @@ class RemoteWorker:
 
 
 def dask_setup(dask_worker: Any) -> None:
-    """Under `dask worker --preload service.workers.remote`, warm a process for each thread."""
+    """Under `dask worker --preload sepsat.worker`, warm a process for each thread."""
     for _ in range(dask_worker.state.nthreads):
         worker = LocalWorker()
         worker.ready(0)

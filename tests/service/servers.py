@@ -171,7 +171,7 @@ class DaskWorker(Process):
     def __init__(self, scheduler):
         folder = scheduler.log_path.parent
         flags = ["--host", "127.0.0.1", "--nthreads", 1, "--no-nanny", "--local-directory", folder]
-        command = [*DASK, "worker", scheduler.address, *flags, "--preload", "sepsat.service.workers.remote"]
+        command = [*DASK, "worker", scheduler.address, *flags, "--preload", "sepsat.worker"]
         super().__init__([*command, *_NO_DASHBOARD], folder / f"worker-{uuid.uuid4().hex}.log", scheduler.env)
 
     def start(self):

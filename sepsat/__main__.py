@@ -1,0 +1,3 @@
+from sepsat.service.cli.main import main
+
+main()
