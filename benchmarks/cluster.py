@@ -90,7 +90,7 @@ def _traffic(scheduler: Scheduler) -> Figures:
     sizes: dict[bool, list[tuple[int, int]]] = {True: [], False: []}
     merge = cluster._merge
 
-    def measured(search: Any, piece: cluster.Piece, answer: bytes | None) -> None:
+    def measured(search: Any, piece: cluster.ClusterTask, answer: bytes | None) -> None:
         sizes[piece.subtree is None].append((len(pickle.dumps(piece)), len(answer or b"")))
         merge(search, piece, answer)
 

@@ -1,4 +1,4 @@
-"""The QPU path against the stand-in: `python -m benchmarks.qpu FOLDER [--only PART]...`.
+"""The QPU path against the simulator: `python -m benchmarks.qpu FOLDER [--only PART]...`.
 
 FOLDER holds the Gset graphs G11, G14, G32 and G67. Everything runs on a simulated P16 with defects
 and control noise, so the figures compare ways to use a chip and say nothing about hardware.
@@ -30,7 +30,7 @@ import sepsat
 from benchmarks.report import output
 from sepsat.formula.generators.spatial import torus
 from sepsat.qpu.simulator.server import Simulator, simulate
-from sepsat.qpu.simulator.settings import Fault, Settings
+from sepsat.qpu.simulator.settings import Fault, SimulatorSettings
 
 _VARIABLES_PER_SUBMISSION = 1000
 _HYBRID_SUBMISSIONS = 50
@@ -46,10 +46,10 @@ Line = tuple[str, bool]
 
 
 @contextlib.contextmanager
-def stand_in(**settings: object) -> Iterator[Simulator]:
+def simulated_qpu(**settings: object) -> Iterator[Simulator]:
     """With an empty embedding cache."""
     with (
-        simulate(Settings(**settings)) as simulator,
+        simulate(SimulatorSettings(**settings)) as simulator,
         tempfile.TemporaryDirectory() as cache,
         mock.patch.dict(os.environ, simulator.environment, SEPSAT_CACHE_DIR=cache),
     ):
@@ -61,16 +61,16 @@ def solve(source: object, **settings: object) -> sepsat.Result:
 
 
 def packing(folder: Path) -> Iterator[Line]:
-    with stand_in(size=3):
+    with simulated_qpu(size=3):
         solve(sepsat.Problem(torus(9, 9)), rounds=2)  # Compiles the kernels.
     for strategy in ("auto", "pure"):
-        with stand_in():
+        with simulated_qpu():
             for run in ("first", "second"):
                 result = solve(folder / "G67", strategy=strategy, time_limit=10, seed=0)
                 usage = result.sampler
                 work = f"{usage.submissions} submissions, {usage.variables} variables, cut {result.objective}"
                 yield f"G67, {strategy}, {run} run of 10 s: {work}", usage.submissions > 0
-    with stand_in():
+    with simulated_qpu():
         result = solve(folder / "G67", seed=0)
     usage = result.sampler
     carried = usage.variables / usage.submissions
@@ -90,7 +90,7 @@ def hybrid_cut(path: Path, size: int) -> tuple[int, float]:
     state, lowest = hybrid.State.from_sample(hybrid.random_sample(bqm), bqm), math.inf
     # The patience is sepsat's own, so that neither side has shorter chains for having searched longer.
     embedding = {"embedding_parameters": {"chainlength_patience": 2, "random_seed": 0}}
-    with stand_in() as simulator, DWaveSampler(endpoint=simulator.endpoint, cache_enabled=False) as qpu:
+    with simulated_qpu() as simulator, DWaveSampler(endpoint=simulator.endpoint, cache_enabled=False) as qpu:
         step = (
             hybrid.EnergyImpactDecomposer(size, rolling=True, rolling_history=1.0, traversal="bfs")
             | hybrid.QPUSubproblemAutoEmbeddingSampler(qpu_sampler=qpu, auto_embedding_params=embedding)
@@ -103,7 +103,7 @@ def hybrid_cut(path: Path, size: int) -> tuple[int, float]:
 
 
 def against_hybrid(path: Path) -> Iterator[Line]:
-    with stand_in():
+    with simulated_qpu():
         for size in _HYBRID_SIZES:
             target, seconds = hybrid_cut(path, size)
             results = [solve(path, max_qpu_seconds=_TIME_SHARE * seconds, seed=seed) for seed in _SEEDS]
@@ -120,7 +120,7 @@ def against_hybrid(path: Path) -> Iterator[Line]:
 
 def billing(folder: Path) -> Iterator[Line]:
     faults = list(map(Fault, ["429", "drop", "503", "500", "poll-502", "poll-429"]))
-    with stand_in() as simulator:
+    with simulated_qpu() as simulator:
         for cap in (0.01, 0.02, 0.1, 0.3):
             for injected in ([], faults):
                 before = simulator.account.qpu_seconds
@@ -135,9 +135,9 @@ def billing(folder: Path) -> Iterator[Line]:
 
 
 def endurance(_: Path) -> Iterator[Line]:
-    """The stand-in shares the process, so its record of problems is dropped after each solve."""
+    """The simulator shares the process, so its record of problems is dropped after each solve."""
     problem, process, readings, refused = sepsat.Problem(torus(12, 12)), psutil.Process(), [], 0
-    with stand_in(size=4, latency=0) as simulator:
+    with simulated_qpu(size=4, latency=0) as simulator:
         for number in range(1, _WARM_UP + _SOLVES + 1):
             os.environ["DWAVE_API_TOKEN"] = "wrong" if number % 4 == 1 else simulator.token
             try:

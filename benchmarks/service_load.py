@@ -29,7 +29,7 @@ from sepsat.service.store.database import Database
 from sepsat.service.store.schema import jobs
 from tests.service.problems import ENDLESS, TINY, cost_of, random_wcnf
 from tests.service.servers import PostgreSQL, Server, wait_for
-from tests.stand_in import stand_in
+from tests.simulated import simulated_qpu
 
 JOBS, CLIENTS, KILLS = 1000, 20, 12
 SMALL_VARIABLES = 8
@@ -184,7 +184,7 @@ def qpu(folder: Path) -> Figures:
     """Jobs on the simulated QPU, one in five with a bad token. Sizes cover the server and its workers."""
     states: Counter[str] = Counter()
     sizes, billed = {}, 0.0
-    with stand_in() as solver, Server(folder, "--sampler", "qpu") as server:
+    with simulated_qpu() as solver, Server(folder, "--sampler", "qpu") as server:
         token = solver.token
         for number in range(1, QPU_JOBS + 1):
             solver.token = "revoked" if number % 5 == 0 else token

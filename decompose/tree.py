@@ -55,7 +55,7 @@ class Node:
         return np.concatenate([np.empty(0, np.int32), *separators])
 
 
-class _Piece(NamedTuple):
+class _Subgraph(NamedTuple):
     vertices: Indices
     qubits: int
 
@@ -86,15 +86,15 @@ class TreeBuilder:
         pending = [(root, np.concatenate([self._formula.used_variables, self._clause_vertices]))]
         while pending:
             parent, vertices = pending.pop()
-            for piece in self._pieces(vertices):
-                if piece.qubits <= self._budget:
-                    parent.children.append(Node(self._variables(piece.vertices), qubits=piece.qubits))
+            for part in self._parts(vertices):
+                if part.qubits <= self._budget:
+                    parent.children.append(Node(self._variables(part.vertices), qubits=part.qubits))
                     continue
-                separator = self._separator(piece, rng, avoided)
-                variables = self._variables(piece.vertices[separator])
+                separator = self._separator(part, rng, avoided)
+                variables = self._variables(part.vertices[separator])
                 node = Node(variables, cuts_clause=len(variables) < int(separator.sum()))
                 parent.children.append(node)
-                pending.append((node, piece.vertices[~separator]))
+                pending.append((node, part.vertices[~separator]))
         return root.children[0] if len(root.children) == 1 else root
 
     def blocks(self, variables: Indices, rng: np.random.Generator) -> list[Indices]:
@@ -102,12 +102,12 @@ class TreeBuilder:
         blocks = []
         pending = [np.concatenate([variables, self._clause_vertices])]
         while pending:
-            for piece in self._pieces(pending.pop()):
-                if piece.qubits <= self._budget:
-                    blocks.append(self._variables(piece.vertices))
+            for part in self._parts(pending.pop()):
+                if part.qubits <= self._budget:
+                    blocks.append(self._variables(part.vertices))
                 else:
-                    side = bisect(*self._halving(piece), int(rng.integers(2**31)))
-                    pending += [piece.vertices[side], piece.vertices[~side]]
+                    side = bisect(*self._halving(part), int(rng.integers(2**31)))
+                    pending += [part.vertices[side], part.vertices[~side]]
         return blocks
 
     def batches(self, blocks: list[Indices]) -> list[list[Indices]]:
@@ -127,7 +127,7 @@ class TreeBuilder:
     def _variables(self, vertices: Indices) -> Indices:
         return vertices[vertices < self._formula.num_variables]
 
-    def _pieces(self, vertices: Indices) -> list[_Piece]:
+    def _parts(self, vertices: Indices) -> list[_Subgraph]:
         """Components that are over budget, and bins of the others."""
         labels = components(subgraph(self._graph, vertices))
         is_variable = vertices < self._formula.num_variables
@@ -136,12 +136,12 @@ class TreeBuilder:
         )
         bin_of = bins[labels]
         grouped = np.split(vertices[np.argsort(bin_of, kind="stable")], np.cumsum(np.bincount(bin_of))[:-1])
-        return [_Piece(group, size) for group, size in zip(grouped, sizes.tolist(), strict=False) if size]
+        return [_Subgraph(group, size) for group, size in zip(grouped, sizes.tolist(), strict=False) if size]
 
-    def _separator(self, piece: _Piece, rng: np.random.Generator, avoided: Mask | None) -> Mask:
+    def _separator(self, part: _Subgraph, rng: np.random.Generator, avoided: Mask | None) -> Mask:
         """The smaller of METIS's and a sweep's. Sweeps can avoid nothing, and stop if they keep losing."""
-        graph, counted, share = self._halving(piece)
-        avoid = None if avoided is None else avoided[piece.vertices]
+        graph, counted, share = self._halving(part)
+        avoid = None if avoided is None else avoided[part.vertices]
         separator = separate(graph, bisect(graph, counted, share, int(rng.integers(2**31)), avoid))
         if avoid is None and self._sweeps_left:
             self._sweeps_left -= 1
@@ -151,13 +151,13 @@ class TreeBuilder:
                 return swept
         return separator
 
-    def _halving(self, piece: _Piece) -> tuple[Graph, Mask, float]:
-        """The piece's graph, which of its vertices count, and the share of them that one side should get."""
+    def _halving(self, part: _Subgraph) -> tuple[Graph, Mask, float]:
+        """The part's graph, which of its vertices count, and the share of them that one side should get."""
         self._deadline.check()
         # Sides that are whole multiples of the budget make fuller leaves than halves do.
-        leaves = -(-piece.qubits // self._budget)
-        counted = piece.vertices < self._formula.num_variables
-        return subgraph(self._graph, piece.vertices), counted, (leaves // 2) / leaves
+        leaves = -(-part.qubits // self._budget)
+        counted = part.vertices < self._formula.num_variables
+        return subgraph(self._graph, part.vertices), counted, (leaves // 2) / leaves
 
 
 def _longest_clique(formula: Formula) -> int:

@@ -73,7 +73,7 @@ class Cluster:
             self.client.close(timeout=2)
 
 
-class Piece(NamedTuple):
+class ClusterTask(NamedTuple):
     """A task. Assignments travel as one bit for each variable."""
 
     seed: int
@@ -94,13 +94,13 @@ def spread(search: Search, address: str) -> Steps:
         recipe = partial(Formula, formula.num_variables, formula.clauses, formula.offset)
         shared = client.submit(recipe, key=f"sepsat-formula-{uuid.uuid4().hex}")
         planner = _Planner(search)
-        running: dict[Any, Piece] = {}
+        running: dict[Any, ClusterTask] = {}
         failures, next_census = 0, 0.0
         while cluster.connected and failures < _MOST_FAILURES:
             if time.monotonic() >= next_census:
                 planner.threads, next_census = cluster.threads(), time.monotonic() + _CENSUS_SECONDS
             for future in [future for future in running if future.done()]:
-                piece = running.pop(future)
+                task = running.pop(future)
                 try:
                     answer = future.result(_CONNECT_SECONDS)
                 except Exception as error:
@@ -108,29 +108,29 @@ def spread(search: Search, address: str) -> Steps:
                     log.warning("a task on the cluster failed: %s: %s", type(error).__name__, error)
                 else:
                     failures = 0
-                    _merge(search, piece, answer)
+                    _merge(search, task, answer)
                 yield
             if len(running) < planner.threads and cluster.connected:
-                piece = planner.next_piece()
+                task = planner.next_task()
                 key = f"sepsat-piece-{uuid.uuid4().hex}"
                 # Whole jobs of a service go first.
-                running[client.submit(partial(work_on, piece), shared, key=key, priority=-1)] = piece
+                running[client.submit(partial(work_on, task), shared, key=key, priority=-1)] = task
             else:
                 search.deadline.sleep(_POLL_SECONDS)
             yield
         log.warning("the cluster at %s has stopped helping; the solve goes on here", address)
 
 
-def work_on(piece: Piece, formula: Formula) -> bytes | None:
-    """Runs on a worker. Returns the values of the piece's variables, if it found feasible ones."""
+def work_on(task: ClusterTask, formula: Formula) -> bytes | None:
+    """Runs on a worker. Returns the values of the task's variables, if it found feasible ones."""
     # A server that only connects to the cluster should not load every technique.
     from sepsat.classical.search.portfolio import improve
 
     start = None
-    if piece.subtree is not None:
-        best = _unpacked(piece.best, formula.num_variables)
-        formula, start = condition(formula, piece.subtree, best), best[piece.subtree]
-    answer = improve(formula, start, piece.seed, piece.seconds, piece.memory)
+    if task.subtree is not None:
+        best = _unpacked(task.best, formula.num_variables)
+        formula, start = condition(formula, task.subtree, best), best[task.subtree]
+    answer = improve(formula, start, task.seed, task.seconds, task.memory)
     return None if answer is None else np.packbits(answer).tobytes()
 
 
@@ -144,18 +144,18 @@ class _Planner:
         self._builders: dict[int, TreeBuilder] = {}
         self._separators: Indices | None = None
 
-    def next_piece(self) -> Piece:
+    def next_task(self) -> ClusterTask:
         search = self._search
         if not self._round:
             self._round.extend(self._plan_round())
         subtree = self._round.popleft()
         seconds = min(max(_FIRST_SECONDS, search.deadline.elapsed / 2), _LONGEST_SECONDS)
-        piece = Piece(
+        task = ClusterTask(
             int(search.rng.integers(2**31)), min(seconds, search.deadline.remaining / 2), search.memory
         )
         if subtree is None or search.incumbent.best is None:
-            return piece
-        return piece._replace(subtree=subtree, best=np.packbits(search.incumbent.best.assignment).tobytes())
+            return task
+        return task._replace(subtree=subtree, best=np.packbits(search.incumbent.best.assignment).tobytes())
 
     def _plan_round(self) -> list[Indices | None]:
         search, formula = self._search, self._search.formula
@@ -173,16 +173,16 @@ class _Planner:
         return [*(subtree for subtree in subtrees if len(subtree) >= _SMALLEST_SUBTREE // 10), *replicas]
 
 
-def _merge(search: Search, piece: Piece, answer: bytes | None) -> None:
+def _merge(search: Search, task: ClusterTask, answer: bytes | None) -> None:
     if answer is None:
         return
-    if piece.subtree is None:
+    if task.subtree is None:
         assignment = _unpacked(answer, search.formula.num_variables)
     else:
         # The boundary may have moved since. Recombination keeps the changes that still pay.
         assert search.incumbent.best is not None
         assignment = search.incumbent.best.assignment.copy()
-        assignment[piece.subtree] = _unpacked(answer, len(piece.subtree))
+        assignment[task.subtree] = _unpacked(answer, len(task.subtree))
     search.incumbent.merge(assignment, "cluster")
 
 

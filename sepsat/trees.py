@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sepsat.classical.hybrid.sweep import Layout
+from sepsat.classical.hybrid.sweep import SweepPlan
 from sepsat.decompose.leaves import Leaf
 from sepsat.decompose.separator_width import TreeWidths, compare_builders
 from sepsat.decompose.tree import Node, TreeBuilder
@@ -63,12 +63,10 @@ def tree(source: Any, **settings: Any) -> Tree:
         return Tree(formula, root, shape_of(root, budget))
     request = SamplerRequest("qpu", options.qubits, options.solver)
     with open_qpu(request, Usage(name="qpu"), Deadline()) as solver:
-        layout = Layout.build(TreeBuilder(formula, solver.budget, Deadline()), rng)
+        plan = SweepPlan.build(TreeBuilder(formula, solver.budget, Deadline()), rng)
         boundary = rng.integers(0, 2, formula.num_variables, np.uint8)
-        batches = (
-            (Leaf.cut(formula, variables, boundary) for variables in batch) for batch in layout.batches
-        )
-        return Tree(formula, layout.tree, shape_of(layout.tree, solver.budget), solver.estimate(batches))
+        batches = ((Leaf.cut(formula, variables, boundary) for variables in batch) for batch in plan.batches)
+        return Tree(formula, plan.tree, shape_of(plan.tree, solver.budget), solver.estimate(batches))
 
 
 def shape_of(root: Node, budget: int) -> TreeShape:

@@ -3,7 +3,7 @@
 For each candidate assignment of a separator its children are independent: solve each, add, keep the
 best. Only the path from the root is held, so memory is linear, and a balanced tree keeps that path
 logarithmic. A separator is enumerated in full if the sampler calls allow; failing that it tries
-a rival answer's values; failing that it stays as it is.
+a second answer's values; failing that it stays as it is.
 
 If every separator was enumerated and every leaf's samples covered all its assignments, the result
 is a proof, and one that rests on no claim of the sampler's.
@@ -26,17 +26,17 @@ Proof = Generator[None, None, bool]
 
 
 class SeparatorEnumeration:
-    def __init__(self, search: Search, solver: LeafSolver, best: Assignment, rival: Assignment) -> None:
+    def __init__(self, search: Search, solver: LeafSolver, best: Assignment, alternative: Assignment) -> None:
         self._search = search
         self._solver = solver
         self._assignment = best.copy()
-        self._rival = rival
+        self._alternative = alternative
         self._enumerated: set[Node] = set()
-        self._contested: set[Node] = set()
+        self._two_valued: set[Node] = set()
 
-    def run(self, tree: Node, calls_per_leaf: int, calls_anyway: int) -> Steps:
-        """A subtree may take `calls_per_leaf` sampler calls per leaf, and the whole tree `calls_anyway`."""
-        whole = _calls_to_enumerate(tree) <= calls_anyway
+    def run(self, tree: Node, calls_per_leaf: int, full_calls: int) -> Steps:
+        """A subtree may take `calls_per_leaf` sampler calls per leaf, and the whole tree `full_calls`."""
+        whole = _calls_to_enumerate(tree) <= full_calls
         if whole:
             self._enumerated = {node for _, node in tree.walk()}
         else:
@@ -64,14 +64,14 @@ class SeparatorEnumeration:
             return calls << len(separator), leaves
         if (
             2 * calls <= calls_per_leaf * leaves
-            and (self._rival[separator] != self._assignment[separator]).any()
+            and (self._alternative[separator] != self._assignment[separator]).any()
         ):
-            self._contested.add(node)
+            self._two_valued.add(node)
             return 2 * calls, leaves
         return calls, leaves
 
     def _topmost_choices(self, node: Node) -> Iterator[Node]:
-        if node in self._enumerated or node in self._contested:
+        if node in self._enumerated or node in self._two_valued:
             yield node
         else:
             for child in node.children:
@@ -79,8 +79,8 @@ class SeparatorEnumeration:
 
     def _candidates(self, node: Node, current: Assignment) -> Iterator[Assignment]:
         yield current
-        if node in self._contested:
-            yield self._rival[node.variables]
+        if node in self._two_valued:
+            yield self._alternative[node.variables]
         elif node in self._enumerated:
             bits = np.arange(len(current))
             for flips in range(1, 2 ** len(current)):

@@ -41,14 +41,14 @@ def _recombine(
     first: Assignment,
     second: Assignment,
     parents: Indices,
-    at_stake: Indices,
+    deciding: Indices,
     broken: Integers,
     costs: Costs,
 ) -> None:
     """Overwrite `first`. `broken` and `costs` have a row per component and a column per parent."""
     starts, literals, weights = clauses
     for clause in range(len(weights)):
-        # A clause is at stake unless the agreed values decide it. Bit p says that parent p satisfies it.
+        # A clause matters unless the agreed values decide it. Bit p says that parent p satisfies it.
         satisfied_by, anchor = 0, -1
         for position in range(starts[clause], starts[clause + 1]):
             variable, negated = literals[position] >> 1, literals[position] & 1
@@ -58,15 +58,15 @@ def _recombine(
             elif first[variable] != negated:
                 anchor = -1
                 break
-        at_stake[clause] = -1 if anchor < 0 or satisfied_by == 3 else 2 * anchor + (satisfied_by & 1)
+        deciding[clause] = -1 if anchor < 0 or satisfied_by == 3 else 2 * anchor + (satisfied_by & 1)
         if anchor >= 0:
             for position in range(starts[clause], starts[clause + 1]):
                 variable = literals[position] >> 1
                 if first[variable] != second[variable]:
                     parents[_root(parents, variable)] = _root(parents, anchor)
     for clause in range(len(weights)):
-        if at_stake[clause] >= 0:
-            component, loser = _root(parents, at_stake[clause] >> 1), at_stake[clause] & 1
+        if deciding[clause] >= 0:
+            component, loser = _root(parents, deciding[clause] >> 1), deciding[clause] & 1
             if weights[clause] == HARD:
                 broken[component, loser] += 1
             else:

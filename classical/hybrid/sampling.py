@@ -4,7 +4,7 @@ from sepsat.classical.heuristics.windows import window
 from sepsat.classical.hybrid.contraction import Contraction, restrict
 from sepsat.classical.hybrid.population import Population
 from sepsat.classical.hybrid.rounds import Rounds, TreeListener
-from sepsat.classical.hybrid.sweep import Layout, sweep
+from sepsat.classical.hybrid.sweep import SweepPlan, sweep
 from sepsat.classical.search.context import Search, Steps
 from sepsat.decompose.leaves import LeafSolver
 from sepsat.decompose.tree import TreeBuilder
@@ -21,17 +21,17 @@ def sample_leaves(search: Search, population: Population, solver: LeafSolver, on
     whole = Rounds(search, solver, on_tree) if solver.remote or formula.num_variables <= size else None
 
     def sweep_part(part: Contraction) -> Steps:
-        layout = Layout.build(TreeBuilder(part.formula, solver.budget, search.deadline), search.rng)
-        on_tree(layout.tree, solver.budget)
+        plan = SweepPlan.build(TreeBuilder(part.formula, solver.budget, search.deadline), search.rng)
+        on_tree(plan.tree, solver.budget)
         flips = part.origin
         return sweep(
-            part.formula, layout, solver, flips, lambda source: incumbent.merge(part.expand(flips), source)
+            part.formula, plan, solver, flips, lambda source: incumbent.merge(part.expand(flips), source)
         )
 
     while True:
         best = incumbent.assignment()
         if whole is not None:
-            yield from whole.play(best)
+            yield from whole.run_round(best)
         else:
             yield from sweep_part(restrict(formula, window(formula, best, size, search.rng), best))
         members = population.assignments()

@@ -24,7 +24,7 @@ _LARGE_SEPARATORS = 1 / 3
 _FINE_WEIGHT = 2**40
 
 
-class Layout(NamedTuple):
+class SweepPlan(NamedTuple):
     """A tree, and all its variables as batches of independent leaves."""
 
     tree: Node
@@ -34,8 +34,8 @@ class Layout(NamedTuple):
 
     @classmethod
     def build(
-        cls, builder: TreeBuilder, rng: np.random.Generator, previous: "Layout | None" = None
-    ) -> "Layout":
+        cls, builder: TreeBuilder, rng: np.random.Generator, previous: "SweepPlan | None" = None
+    ) -> "SweepPlan":
         """The separators move away from those of `previous`."""
         if previous is None:
             tree = builder.tree(rng)
@@ -44,7 +44,7 @@ class Layout(NamedTuple):
         else:
             tree = builder.tree(rng, avoid=previous.tree.separator_variables())
         if _is_mostly_separators(tree):
-            # Its leaves are mere scraps, so they are cut up afresh together with the separators.
+            # Its leaves are tiny, so they and the separators are cut into full-sized leaves instead.
             batches = builder.batches(builder.blocks(tree.all_variables(), rng))
         else:
             blocks = builder.blocks(tree.separator_variables(), rng)
@@ -76,7 +76,7 @@ def best_of(leaf: Leaf, samples: Assignment) -> Assignment:
 
 def sweep(
     formula: Formula,
-    layout: Layout,
+    plan: SweepPlan,
     solver: LeafSolver,
     assignment: Assignment,
     publish: Callable[[str], object],
@@ -92,14 +92,14 @@ def sweep(
     counted, reached = formula, np.zeros(formula.num_variables, bool)
 
     def take(leaf: Leaf, samples: Assignment) -> None:
-        if layout.shares_long_clauses:
+        if plan.shares_long_clauses:
             leaf = Leaf.cut(counted, leaf.variables, assignment)
         assignment[leaf.variables] = best_of(leaf._replace(current=assignment[leaf.variables]), samples)
 
     interval = 1 + len(formula.clauses.literals) // _LITERALS_RESCORED_PER_LEAF
     answered = 0
     try:
-        for batch in layout.batches:
+        for batch in plan.batches:
             if from_scratch and batch:
                 variables = np.concatenate(batch)
                 reached[variables] = True

@@ -25,7 +25,7 @@ _WELL_FILLED = 0.4
 _MOST_GROWTH = 2
 
 
-class Piece(NamedTuple):
+class WaitingLeaf(NamedTuple):
     """A leaf that waits for a place. Its free spin i is vertex `vertices[i]` of the pattern."""
 
     model: LeafModel
@@ -60,20 +60,20 @@ class _History:
         return lasting
 
 
-class Layout:
+class Placer:
     def __init__(self, embeddings: Embeddings, deadline: Deadline) -> None:
         self.embeddings = embeddings
         self._deadline = deadline
         self._histories: dict[bytes, _History] = {}
 
-    def piece(self, model: LeafModel) -> Piece:
+    def piece(self, model: LeafModel) -> WaitingLeaf:
         capacity, free = self.embeddings.capacity, len(model.free)
         edges = model.edges
         if _is_dense(edges):
             edges = model.free[np.argwhere(np.triu(model.couplings))]
         if _is_dense(edges):
             size = max(free, min(capacity, _CLIQUE_STEP * math.ceil(free / _CLIQUE_STEP)))
-            return Piece(model, Pattern(size, None), np.arange(free, dtype=np.int32))
+            return WaitingLeaf(model, Pattern(size, None), np.arange(free, dtype=np.int32))
         key = model.leaf.variables.tobytes()
         history = self._histories.setdefault(key, _History())
         names = history.add(model.leaf.formula, edges)
@@ -83,9 +83,9 @@ class Layout:
             names = history.add(model.leaf.formula, edges)
         used = np.unique(history.edges)
         pattern = Pattern(len(used), np.searchsorted(used, history.edges).astype(np.int32))
-        return Piece(model, pattern, np.searchsorted(used, names[model.free]).astype(np.int32))
+        return WaitingLeaf(model, pattern, np.searchsorted(used, names[model.free]).astype(np.int32))
 
-    def fill(self, waiting: list[Piece]) -> tuple[list[Placement], list[Piece]]:
+    def fill(self, waiting: list[WaitingLeaf]) -> tuple[list[Placement], list[WaitingLeaf]]:
         """What fits on one chip, and what still waits. Searches get half of the time that is left."""
         free = np.ones(self.embeddings.chip.num_qubits, bool)
         placed: dict[int, Placement] = {}

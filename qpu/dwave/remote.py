@@ -26,7 +26,7 @@ from sepsat.qpu.dwave.devices import Device, Reading, SubmissionError
 from sepsat.qpu.dwave.embeddings import Embeddings
 from sepsat.qpu.dwave.ising import LeafModel
 from sepsat.qpu.dwave.meter import Hold, Meter
-from sepsat.qpu.dwave.packing import Layout, Piece
+from sepsat.qpu.dwave.packing import Placer, WaitingLeaf
 from sepsat.qpu.usage import Usage
 
 log = logging.getLogger("sepsat")
@@ -59,17 +59,17 @@ class RemoteSolver:
         self._meter = meter
         self._usage = usage
         self._deadline = deadline
-        self._layout = Layout(Embeddings(device.chip, usage, deadline), deadline)
-        self._flights: dict[Future[Reading], _Submission] = {}
+        self._placer = Placer(Embeddings(device.chip, usage, deadline), deadline)
+        self._in_flight: dict[Future[Reading], _Submission] = {}
         self._turnarounds: deque[float] = deque(maxlen=_IN_FLIGHT)
-        self._setbacks: list[SubmissionError] = []
+        self._failures: list[SubmissionError] = []
         self._chains = self._broken_chains = 0
         self._stiffness = 1.0
         self._counting = threading.Lock()
         usage.solver = device.chip.name
 
     def set_budget(self, qubits: int | None) -> None:
-        capacity = self._layout.embeddings.capacity
+        capacity = self._placer.embeddings.capacity
         if qubits is not None and qubits > capacity:
             raise UsageError(
                 f"qubits = {qubits} does not fit {self._chip.name}: the largest that does is {capacity}"
@@ -78,22 +78,22 @@ class RemoteSolver:
 
     def solve(self, leaves: Iterable[Leaf]) -> Iterator[Answer]:
         # Answers to an abandoned call would no longer be independent of these leaves.
-        while self._flights:
-            background.wait_for_any(self._flights, self._deadline)
-            self._flights = {flight: sent for flight, sent in self._flights.items() if not flight.done()}
-        models, waiting = map(LeafModel.of, leaves), list[Piece]()
+        while self._in_flight:
+            background.wait_for_any(self._in_flight, self._deadline)
+            self._in_flight = {future: sent for future, sent in self._in_flight.items() if not future.done()}
+        models, waiting = map(LeafModel.of, leaves), list[WaitingLeaf]()
         while True:
             yield from self._draw(models, waiting)
             yield from self._collect(waiting)
-            if waiting and len(self._flights) < _IN_FLIGHT and self._has_means():
-                placements, waiting = self._layout.fill(waiting)
+            if waiting and len(self._in_flight) < _IN_FLIGHT and self._can_submit():
+                placements, waiting = self._placer.fill(waiting)
                 if not placements:
                     self._usage.warn(f"some leaves no longer fit {self._chip.name}, and were left out")
                     yield waiting.pop(0).model.answer()
                 elif not self._send(placements):
-                    waiting[:0] = [self._layout.piece(placement.model) for placement in placements]
+                    waiting[:0] = [self._placer.piece(placement.model) for placement in placements]
                     self._wait_or_give_up()
-            elif waiting or self._flights:
+            elif waiting or self._in_flight:
                 self._wait_or_give_up()
             else:
                 return
@@ -102,12 +102,12 @@ class RemoteSolver:
         """What a round over these batches would take. A batch's first submissions stand for its others."""
         submissions, seconds = 0, 0.0
         for batch in batches:
-            models, waiting, costs, placed = map(LeafModel.of, batch), list[Piece](), list[float](), 0
+            models, waiting, costs, placed = map(LeafModel.of, batch), list[WaitingLeaf](), list[float](), 0
             while len(costs) < _SUBMISSIONS_SAMPLED:
                 deque(self._draw(models, waiting), maxlen=0)
                 if not waiting:
                     break
-                placements, waiting = self._layout.fill(waiting)
+                placements, waiting = self._placer.fill(waiting)
                 placed += len(placements)
                 qubits = _qubits(placements)
                 costs.append(self._device.estimate(qubits, self._reads(qubits, capped=False)))
@@ -120,15 +120,15 @@ class RemoteSolver:
     def close(self) -> None:
         """Cancel what is in flight, and say what went unanswered."""
         usage, name = self._usage, self._chip.name
-        if late := [sent.sent for flight, sent in self._flights.items() if not flight.done()]:
+        if late := [sent.sent for future, sent in self._in_flight.items() if not future.done()]:
             waited = time.monotonic() - min(late)
             usage.warn(f"the solve ended while {name} had left a submission unanswered for {waited:.1f} s")
-        elif self._setbacks and self._deadline.expired:
-            usage.warn(f"the solve ended while retrying {name}: {self._setbacks[-1]}")
+        elif self._failures and self._deadline.expired:
+            usage.warn(f"the solve ended while retrying {name}: {self._failures[-1]}")
         elif not usage.calls and usage.embedding_seconds and self._deadline.elapsed >= self._deadline.seconds:
             usage.warn("time ran out while embedding, so nothing was submitted; what was found is kept")
-        self._wind_up()
-        self._layout.embeddings.close()
+        self._cancel_pending()
+        self._placer.embeddings.close()
         if usage.unconfirmed_qpu_seconds:
             usage.warn(
                 f"{name} may have billed up to {usage.unconfirmed_qpu_seconds:.3f} s that it did not report"
@@ -136,9 +136,9 @@ class RemoteSolver:
 
     @property
     def _chip(self) -> Chip:
-        return self._layout.embeddings.chip
+        return self._placer.embeddings.chip
 
-    def _draw(self, models: Iterator[LeafModel], waiting: list[Piece]) -> Iterator[Answer]:
+    def _draw(self, models: Iterator[LeafModel], waiting: list[WaitingLeaf]) -> Iterator[Answer]:
         """Top up `waiting` to more than one chip holds, and answer the trivial leaves on the way."""
         room = self._chip.num_qubits - sum(piece.pattern.size for piece in waiting)
         while room > 0 and (model := next(models, None)) is not None:
@@ -146,13 +146,13 @@ class RemoteSolver:
             if model.is_trivial:
                 yield model.answer()
             else:
-                waiting.append(self._layout.piece(model))
+                waiting.append(self._placer.piece(model))
                 room -= waiting[-1].pattern.size
 
     def _has_time(self) -> bool:
         return self._deadline.remaining > max(self._turnarounds, default=0.0)
 
-    def _has_means(self) -> bool:
+    def _can_submit(self) -> bool:
         return self._has_time() and self._reads(1) > 0
 
     def _reads(self, qubits: int, capped: bool = True) -> int:
@@ -170,13 +170,13 @@ class RemoteSolver:
             return False
         hold = self._meter.hold(self._device.estimate(qubits, reads))
         self._usage.calls += 1
-        flight = background.start(self._submit, self._chip, placements, reads, hold)
-        self._flights[flight] = _Submission(placements, time.monotonic())
+        future = background.start(self._submit, self._chip, placements, reads, hold)
+        self._in_flight[future] = _Submission(placements, time.monotonic())
         return True
 
     def _wait_or_give_up(self) -> None:
-        if self._flights:
-            background.wait_for_any(self._flights, self._deadline)
+        if self._in_flight:
+            background.wait_for_any(self._in_flight, self._deadline)
         elif self._has_time():
             spent, cap = self._usage.qpu_seconds, self._meter.cap
             raise SamplerSpent(
@@ -193,8 +193,8 @@ class RemoteSolver:
             reading = self._device.run(
                 program(chip, placements, self._stiffness), reads, lambda id: self._count(placements, id)
             )
-        except SubmissionError as setback:
-            if setback.free:
+        except SubmissionError as error:
+            if error.free:
                 self._meter.settle(hold, 0.0)
             raise
         if reading.qpu_seconds is not None or not hold.seconds:
@@ -214,28 +214,28 @@ class RemoteSolver:
             usage.largest_qubo = max(usage.largest_qubo, *(model.qubo_size for model in models))
             usage.physical_qubits = max(usage.physical_qubits, _qubits(placements))
 
-    def _collect(self, waiting: list[Piece]) -> Iterator[Answer]:
+    def _collect(self, waiting: list[WaitingLeaf]) -> Iterator[Answer]:
         """Answer the leaves that are back. Those of a submission that may be retried wait again."""
-        setback = None
-        for flight in [flight for flight in self._flights if flight.done()]:
-            placements = self._flights.pop(flight).placements
-            if not isinstance(failure := flight.exception(), SubmissionError):
-                self._setbacks.clear()
-                yield from self._answers(placements, flight.result())
+        error = None
+        for future in [future for future in self._in_flight if future.done()]:
+            placements = self._in_flight.pop(future).placements
+            if not isinstance(failure := future.exception(), SubmissionError):
+                self._failures.clear()
+                yield from self._answers(placements, future.result())
                 continue
-            waiting[:0] = [self._layout.piece(placement.model) for placement in placements]
-            setback = failure if setback is None or setback.retry else setback
-        if setback is None:
+            waiting[:0] = [self._placer.piece(placement.model) for placement in placements]
+            error = failure if error is None or error.retry else error
+        if error is None:
             return
-        if setback.retry and len(self._setbacks) < len(_RETRY_PAUSES):
-            self._prepare_retry(setback)
+        if error.retry and len(self._failures) < len(_RETRY_PAUSES):
+            self._prepare_retry(error)
             return
-        self._wind_up()
-        for flight, submission in self._flights.items():
-            if flight.done() and flight.exception() is None:
-                yield from self._answers(submission.placements, flight.result())
-        attempts = f", {len(self._setbacks) + 1} times in a row" if setback.retry else ""
-        raise SamplerError(f"solver {self._chip.name} failed: {setback}{attempts}")
+        self._cancel_pending()
+        for future, submission in self._in_flight.items():
+            if future.done() and future.exception() is None:
+                yield from self._answers(submission.placements, future.result())
+        attempts = f", {len(self._failures) + 1} times in a row" if error.retry else ""
+        raise SamplerError(f"solver {self._chip.name} failed: {error}{attempts}")
 
     def _answers(self, placements: list[Placement], reading: Reading) -> Iterator[Answer]:
         ends = np.cumsum([len(placement.qubits) for placement in placements])
@@ -250,23 +250,23 @@ class RemoteSolver:
         for placement, rows in zip(placements, spins, strict=True):
             yield placement.model.answer(rows)
 
-    def _prepare_retry(self, setback: SubmissionError) -> None:
-        pause = max(setback.pause, _RETRY_PAUSES[len(self._setbacks)])
-        self._setbacks.append(setback)
-        log.warning("solver %s: %s; trying again in %g s", self._chip.name, setback, pause)
+    def _prepare_retry(self, error: SubmissionError) -> None:
+        pause = max(error.pause, _RETRY_PAUSES[len(self._failures)])
+        self._failures.append(error)
+        log.warning("solver %s: %s; trying again in %g s", self._chip.name, error, pause)
         if self._device.chip is not self._chip:
             self._usage.warn(
                 f"the working graph of {self._chip.name} changed, so leaves were embedded afresh"
             )
-            self._layout.embeddings.close()
-            self._layout.embeddings = Embeddings(self._device.chip, self._usage, self._deadline)
+            self._placer.embeddings.close()
+            self._placer.embeddings = Embeddings(self._device.chip, self._usage, self._deadline)
         self._deadline.sleep(pause)
         self._deadline.check()
 
-    def _wind_up(self) -> None:
-        if not all(flight.done() for flight in self._flights):
+    def _cancel_pending(self) -> None:
+        if not all(future.done() for future in self._in_flight):
             background.start(self._device.cancel)
-            futures.wait(self._flights, _WIND_UP_SECONDS)
+            futures.wait(self._in_flight, _WIND_UP_SECONDS)
 
 
 def _qubits(placements: list[Placement]) -> int:

@@ -1,4 +1,4 @@
-"""The stand-in's queue of problems, and the bill for them."""
+"""The simulator's queue of problems, and the bill for them."""
 
 import logging
 import threading
@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from sepsat.qpu.simulator.device import Device, Program, Refused
-from sepsat.qpu.simulator.settings import Fault, Settings
+from sepsat.qpu.simulator.qpu import Program, Refused, SimulatedQpu
+from sepsat.qpu.simulator.settings import Fault, SimulatorSettings
 
 log = logging.getLogger("sepsat.simulator")
 
@@ -22,7 +22,7 @@ _UNFINISHED = ("PENDING", "IN_PROGRESS")
 
 
 @dataclass(eq=False)
-class Problem:
+class QueuedProblem:
     program: Program
     solver: dict[str, Any]
     label: str | None
@@ -53,19 +53,19 @@ class Problem:
         return self.fault if self.polls <= _FAILING_POLLS else Fault.NONE
 
 
-class Account:
+class LeapAccount:
     """Runs problems one at a time, in the thread that calls `work`."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.device = Device(settings)
+    def __init__(self, settings: SimulatorSettings) -> None:
+        self.device = SimulatedQpu(settings)
         self.online = True
         self.faults = deque(settings.faults)
-        self.problems: dict[str, Problem] = {}
+        self.problems: dict[str, QueuedProblem] = {}
         self.qpu_seconds = 0.0
         self.completed = 0
         self._settings = settings
         self._calibration = 0
-        self._queue: deque[Problem] = deque()
+        self._queue: deque[QueuedProblem] = deque()
         self._changed = threading.Condition()
         self._closed = False
 
@@ -76,7 +76,7 @@ class Account:
                 self.online = False
             elif fault is Fault.NEW_GRAPH:
                 self._calibration += 1
-                self.device = Device(self._settings, self._calibration)
+                self.device = SimulatedQpu(self._settings, self._calibration)
         if fault is not Fault.NONE:
             log.info("injecting fault %s", fault)
         return fault
@@ -89,7 +89,7 @@ class Account:
             log.info("refused a problem: %r", str(refusal))
             return {"error_code": 400, "error_msg": str(refusal)}
         due = time.monotonic() + self._settings.latency
-        problem = Problem(program, device.identity, request.get("label"), fault, due)
+        problem = QueuedProblem(program, device.identity, request.get("label"), fault, due)
         with self._changed:
             self.problems[problem.id] = problem
             if len(self.problems) > _KEPT_PROBLEMS:
@@ -99,14 +99,14 @@ class Account:
                 self._changed.notify_all()
             return problem.status()
 
-    def wait(self, problems: list[Problem], seconds: float) -> None:
+    def wait(self, problems: list[QueuedProblem], seconds: float) -> None:
         """Until one of the problems is finished."""
         with self._changed:
             self._changed.wait_for(
                 lambda: self._closed or any(problem.state not in _UNFINISHED for problem in problems), seconds
             )
 
-    def cancel(self, problem: Problem) -> dict[str, Any]:
+    def cancel(self, problem: QueuedProblem) -> dict[str, Any]:
         """Only a problem that has not started can be cancelled."""
         with self._changed:
             if problem.state != "PENDING":
@@ -129,7 +129,7 @@ class Account:
                 self.completed += 1
                 self._finish(problem, "COMPLETED")
 
-    def _start_next(self) -> Problem | None:
+    def _start_next(self) -> QueuedProblem | None:
         with self._changed:
             while not self._closed:
                 delay = self._queue[0].due - time.monotonic() if self._queue else 1.0
@@ -148,7 +148,7 @@ class Account:
                     return problem
         return None
 
-    def _finish(self, problem: Problem, state: str, error: str | None = None) -> None:
+    def _finish(self, problem: QueuedProblem, state: str, error: str | None = None) -> None:
         problem.state, problem.error = state, error
         self._changed.notify_all()
         log.info(

@@ -11,8 +11,8 @@ from typing import Any
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 from sepsat.formula.errors import UsageError
-from sepsat.qpu.simulator.account import Account, Problem
-from sepsat.qpu.simulator.settings import Fault, Settings
+from sepsat.qpu.simulator.account import LeapAccount, QueuedProblem
+from sepsat.qpu.simulator.settings import Fault, SimulatorSettings
 
 _LARGEST_BODY = 2**25
 _LONGEST_POLL = 30.0
@@ -26,9 +26,9 @@ class _HttpError(Exception):
 class Simulator(ThreadingHTTPServer):
     request_queue_size = 64
 
-    def __init__(self, settings: Settings, port: int) -> None:
+    def __init__(self, settings: SimulatorSettings, port: int) -> None:
         self.token = settings.token
-        self.account = Account(settings)
+        self.account = LeapAccount(settings)
         try:
             super().__init__(("127.0.0.1", port), _Handler)
         except (OSError, OverflowError) as error:
@@ -53,7 +53,7 @@ class Simulator(ThreadingHTTPServer):
 
 
 @contextmanager
-def simulate(settings: Settings, port: int = 0) -> Iterator[Simulator]:
+def simulate(settings: SimulatorSettings, port: int = 0) -> Iterator[Simulator]:
     """Serve from background threads, by default on a free port."""
     with Simulator(settings, port) as simulator:
         threads = [
@@ -145,7 +145,7 @@ class _Handler(BaseHTTPRequestHandler):
         self.server.account.wait(problems, min(_LONGEST_POLL, seconds))
         return [problem.status() for problem in problems]
 
-    def _problem(self, problem_id: str) -> Problem:
+    def _problem(self, problem_id: str) -> QueuedProblem:
         if problem := self.server.account.problems.get(problem_id):
             return problem
         raise _HttpError(404, "Problem does not exist")

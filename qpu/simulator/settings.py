@@ -1,4 +1,4 @@
-"""What can be set on the stand-in. Light enough for `--help` to import."""
+"""What can be set on the simulator. Light enough for `--help` to import."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -24,7 +24,7 @@ class Fault(StrEnum):
 
 
 @dataclass(frozen=True)
-class Settings:
+class SimulatorSettings:
     topology: str = "pegasus"
     size: int | None = None
     """16 for a P16. By default, the size of today's largest chips."""

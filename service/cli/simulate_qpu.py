@@ -1,4 +1,4 @@
-"""`sepsat simulate-qpu`: a stand-in for D-Wave's Solver API."""
+"""`sepsat simulate-qpu`: a simulator of D-Wave's Solver API."""
 
 import contextlib
 import shlex
@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from sepsat.qpu.simulator.settings import Fault, Settings
+from sepsat.qpu.simulator.settings import Fault, SimulatorSettings
 
 
 def register(app: typer.Typer) -> None:
@@ -17,23 +17,31 @@ def register(app: typer.Typer) -> None:
 
 def simulate_qpu(
     port: Annotated[int, typer.Option(help="The port on 127.0.0.1. 0 picks a free one.")] = 8765,
-    topology: Annotated[str, typer.Option(metavar="pegasus|zephyr")] = Settings.topology,
+    topology: Annotated[str, typer.Option(metavar="pegasus|zephyr")] = SimulatorSettings.topology,
     size: Annotated[int | None, typer.Option(help="Default: 16 for Pegasus, 12 for Zephyr.")] = None,
-    dead_qubits: Annotated[float, typer.Option(help="The share of qubits lost.")] = Settings.dead_qubits,
-    dead_couplers: Annotated[float, typer.Option(help="The same for couplers.")] = Settings.dead_couplers,
-    noise: Annotated[float, typer.Option(help="The control error on each h and J.")] = Settings.noise,
-    latency: Annotated[float, typer.Option(help="Seconds in the queue.")] = Settings.latency,
-    quota: Annotated[float, typer.Option(help="QPU seconds in the account.")] = Settings.quota,
-    token: Annotated[str, typer.Option(help="The token to accept. Not your real one.")] = Settings.token,
+    dead_qubits: Annotated[
+        float, typer.Option(help="The share of qubits lost.")
+    ] = SimulatorSettings.dead_qubits,
+    dead_couplers: Annotated[
+        float, typer.Option(help="The same for couplers.")
+    ] = SimulatorSettings.dead_couplers,
+    noise: Annotated[
+        float, typer.Option(help="The control error on each h and J.")
+    ] = SimulatorSettings.noise,
+    latency: Annotated[float, typer.Option(help="Seconds in the queue.")] = SimulatorSettings.latency,
+    quota: Annotated[float, typer.Option(help="QPU seconds in the account.")] = SimulatorSettings.quota,
+    token: Annotated[
+        str, typer.Option(help="The token to accept. Not your real one.")
+    ] = SimulatorSettings.token,
     fault: Annotated[
         list[Fault] | None, typer.Option(help="Befalls the next submission. Repeat it for the ones after.")
     ] = None,
-    seed: Annotated[int, typer.Option(help="Chooses the defects and the noise.")] = Settings.seed,
+    seed: Annotated[int, typer.Option(help="Chooses the defects and the noise.")] = SimulatorSettings.seed,
 ) -> None:
     """Serve a simulated QPU, to rehearse `--sampler qpu` for free."""
     from sepsat.qpu.simulator.server import simulate
 
-    settings = Settings(
+    settings = SimulatorSettings(
         topology, size, dead_qubits, dead_couplers, noise, latency, quota, token, tuple(fault or ()), seed
     )
     signal.signal(signal.SIGTERM, signal.default_int_handler)

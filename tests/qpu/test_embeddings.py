@@ -21,7 +21,7 @@ from sepsat.qpu.dwave.chip import Chip
 from sepsat.qpu.dwave.embedder import Embedder
 from sepsat.qpu.dwave.embeddings import Embeddings, Pattern
 from sepsat.qpu.dwave.ising import LeafModel
-from sepsat.qpu.dwave.packing import Layout
+from sepsat.qpu.dwave.packing import Placer
 from sepsat.qpu.usage import Usage
 
 
@@ -79,7 +79,7 @@ def test_sparse_and_dense_leaves_share_the_chip_and_return_to_their_places_witho
 
     def pack():
         with opened(chip) as embeddings:
-            layout, sheets = Layout(embeddings, Deadline()), []
+            layout, sheets = Placer(embeddings, Deadline()), []
             waiting = [layout.piece(model) for model in models]
             while waiting:
                 placements, waiting = layout.fill(waiting)
@@ -106,7 +106,7 @@ def test_a_leaf_keeps_its_pattern_when_the_boundary_hides_clauses():
     formula = normalise(Formula.of([(1, clause) for clause in clauses]))
     graph, chip = damaged()
     with opened(chip) as embeddings:
-        layout, keys = Layout(embeddings, Deadline()), set()
+        layout, keys = Placer(embeddings, Deadline()), set()
         for boundary in ([0, 0], [1, 0], [0, 1], [1, 1]):
             leaf = Leaf.cut(formula, np.arange(6, dtype=np.int32), np.array([0] * 6 + boundary, np.uint8))
             piece = layout.piece(LeafModel.of(leaf))

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.oracles import plain_cost
-from tests.stand_in import glass, solve
+from tests.simulated import glass, solve
 
 
 @pytest.mark.hardware

@@ -12,7 +12,7 @@ from sepsat.qpu.dwave import client as leap
 from sepsat.qpu.dwave import remote
 from sepsat.qpu.simulator import server
 from sepsat.qpu.simulator.settings import Fault
-from tests.stand_in import glass, solve, stand_in
+from tests.simulated import glass, simulated_qpu, solve
 
 SECRET = "DEV-0123456789abcdef"
 
@@ -45,7 +45,7 @@ class OnceSubmitted:
 
 
 def test_a_profile_in_dwave_conf_gives_the_token_and_the_solver_flag_wins(configure, monkeypatch):
-    with stand_in(token=SECRET) as simulator:
+    with simulated_qpu(token=SECRET) as simulator:
         configure(f"[first]\ntoken = wrong\n[lab]\ntoken = {SECRET}\nsolver = Elsewhere\nclient = hybrid\n")
         del os.environ["DWAVE_API_TOKEN"], os.environ["DWAVE_API_SOLVER"]
         assert "refused the token" in str(failure())
@@ -59,7 +59,7 @@ def test_a_profile_in_dwave_conf_gives_the_token_and_the_solver_flag_wins(config
 
 def test_without_a_token_the_error_says_what_to_do(configure):
     configure("[defaults]\n")
-    with stand_in():
+    with simulated_qpu():
         del os.environ["DWAVE_API_TOKEN"]
         message = str(failure())
     assert "dwave config create" in message
@@ -67,7 +67,7 @@ def test_without_a_token_the_error_says_what_to_do(configure):
 
 
 def test_a_solver_name_cannot_become_a_path():
-    with stand_in(), pytest.raises(sepsat.UsageError, match="not a solver's name"):
+    with simulated_qpu(), pytest.raises(sepsat.UsageError, match="not a solver's name"):
         solve(glass(12), solver="../../problems")
 
 
@@ -77,7 +77,7 @@ def test_the_token_reaches_no_log_error_or_result(caplog, configure, monkeypatch
 
     caplog.set_level(1)
     caplog.set_level(1, "dwave.cloud")
-    with stand_in(token=SECRET) as simulator:
+    with simulated_qpu(token=SECRET) as simulator:
         seen = [solve(glass(12), rounds=1).model_dump_json()]
         monkeypatch.setattr(server._Handler, "_submit", echo)
         with caplog.at_level(logging.DEBUG, "dwave.cloud"):
@@ -95,7 +95,7 @@ def test_the_token_reaches_no_log_error_or_result(caplog, configure, monkeypatch
 
 
 def test_an_unreachable_api_is_named():
-    with stand_in() as simulator:
+    with simulated_qpu() as simulator:
         simulator.shutdown()
         simulator.server_close()
         assert "Connection refused" in str(failure())
@@ -112,7 +112,7 @@ def test_an_unreachable_api_is_named():
     ],
 )
 def test_a_passing_fault_costs_nothing_extra(fault):
-    with stand_in(faults=(fault, fault)) as simulator:
+    with simulated_qpu(faults=(fault, fault)) as simulator:
         result = solve(glass(5), rounds=1)
     assert len(simulator.account.problems) == result.sampler.submissions == 1
     assert result.sampler.qpu_seconds == simulator.account.qpu_seconds
@@ -121,7 +121,7 @@ def test_a_passing_fault_costs_nothing_extra(fault):
 
 
 def test_a_submission_that_may_have_run_counts_against_the_cap():
-    with stand_in(faults=(Fault.UNAVAILABLE,) * 3) as simulator:
+    with simulated_qpu(faults=(Fault.UNAVAILABLE,) * 3) as simulator:
         result = solve(glass(5), max_qpu_seconds=0.05)
     assert (result.sampler.calls, len(simulator.account.faults)) == (2, 1)
     assert 0.03 < result.sampler.unconfirmed_qpu_seconds <= 0.05
@@ -135,7 +135,7 @@ def test_a_lost_problem_that_cannot_be_looked_up_is_not_sent_again(monkeypatch):
         "_route",
         lambda self, path, query, body: route(self, [] if "label" in query else path, query, body),
     )
-    with stand_in(faults=(Fault.DROP_AFTER_ACCEPTING,)) as simulator:
+    with simulated_qpu(faults=(Fault.DROP_AFTER_ACCEPTING,)) as simulator:
         error = failure()
     assert "connection failed" in str(error)
     assert len(simulator.account.problems) == 1
@@ -151,7 +151,7 @@ def test_a_lost_problem_that_cannot_be_looked_up_is_not_sent_again(monkeypatch):
     ],
 )
 def test_a_lasting_fault_is_named_and_the_answer_so_far_is_kept(settings, cause):
-    with stand_in(**settings) as simulator:
+    with simulated_qpu(**settings) as simulator:
         error = failure()
     assert cause in str(error)
     assert error.result.sampler.gain > 0
@@ -160,13 +160,13 @@ def test_a_lasting_fault_is_named_and_the_answer_so_far_is_kept(settings, cause)
 
 
 def test_a_solver_that_is_offline_from_the_start_is_named():
-    with stand_in() as simulator:
+    with simulated_qpu() as simulator:
         simulator.account.online = False
         assert f"solver {simulator.account.device.name} is offline" in str(failure())
 
 
 def test_a_changed_working_graph_is_embedded_afresh():
-    with stand_in(faults=(Fault.NONE, Fault.NEW_GRAPH)) as simulator:
+    with simulated_qpu(faults=(Fault.NONE, Fault.NEW_GRAPH)) as simulator:
         result = solve(glass(12), rounds=2)
     graphs = {problem.solver["version"]["graph_id"] for problem in simulator.account.problems.values()}
     assert len(graphs) == 2
@@ -176,7 +176,7 @@ def test_a_changed_working_graph_is_embedded_afresh():
 
 def test_a_poll_that_never_ends_is_given_up_after_oceans_polling_timeout(configure):
     configure("[defaults]\npolling_timeout = 0.1\n")
-    with stand_in(faults=(Fault.STALL,)) as simulator:
+    with simulated_qpu(faults=(Fault.STALL,)) as simulator:
         error = failure()
     assert "still unfinished after 0.1 s" in str(error)
     assert [problem.state for problem in simulator.account.problems.values()] == ["CANCELLED"]
@@ -184,7 +184,7 @@ def test_a_poll_that_never_ends_is_given_up_after_oceans_polling_timeout(configu
 
 
 def test_cancelling_a_solve_cancels_its_submissions_and_says_so():
-    with stand_in(faults=(Fault.STALL,)) as simulator:
+    with simulated_qpu(faults=(Fault.STALL,)) as simulator:
         result = solve(glass(5), cancel=OnceSubmitted(simulator))
         (problem,) = simulator.account.problems.values()
         simulator.account.wait([problem], 10)
@@ -195,7 +195,7 @@ def test_cancelling_a_solve_cancels_its_submissions_and_says_so():
 
 def test_a_problem_that_is_running_at_the_end_is_reported_as_unconfirmed():
     started, release = threading.Event(), threading.Event()
-    with stand_in() as simulator:
+    with simulated_qpu() as simulator:
         run = simulator.account.device.run
         simulator.account.device.run = lambda *job: started.set() or (release.wait(20) and run(*job))
         usage = solve(glass(5), cancel=started).sampler

@@ -1,4 +1,4 @@
-"""Whole solves on the stand-in and on structured samplers: answers, packing and the bill."""
+"""Whole solves on the simulator and on structured samplers: answers, packing and the bill."""
 
 import subprocess
 import sys
@@ -19,10 +19,10 @@ from sepsat.formula.deadline import Deadline
 from sepsat.formula.problem import Problem
 from sepsat.formula.substitution import normalise
 from sepsat.qpu.samplers import SamplerRequest, open_qpu
-from sepsat.qpu.simulator import device
+from sepsat.qpu.simulator import qpu
 from sepsat.qpu.usage import Usage
 from tests.oracles import brute_force, plain_cost
-from tests.stand_in import glass, solve, stand_in
+from tests.simulated import glass, simulated_qpu, solve
 
 
 def frustrated_rings(count, length=9):
@@ -40,8 +40,8 @@ def frustrated_rings(count, length=9):
 
 
 @pytest.mark.parametrize("chip", [{"topology": "pegasus", "size": 4}, {"topology": "zephyr", "size": 2}])
-def test_the_result_agrees_with_the_stand_ins_own_record(chip):
-    with stand_in(**chip) as simulator:
+def test_the_result_agrees_with_the_simulators_own_record(chip):
+    with simulated_qpu(**chip) as simulator:
         result = solve(glass(12), rounds=2, qubits=16)
     usage, problems = result.sampler, simulator.account.problems
     assert result.cost == plain_cost(glass(12).formula, list(map(int, result.assignment)))
@@ -62,7 +62,7 @@ def test_long_and_hard_clauses_reach_the_optimum():
     clauses = [(rng.choice(12, 3, replace=False) + 1) * rng.choice([-1, 1], 3) for _ in range(16)]
     units = [(int(rng.integers(1, 9)), [-variable]) for variable in range(1, 13)]
     formula = Formula.of([(-1, clause.tolist()) for clause in clauses] + units)
-    with stand_in():
+    with simulated_qpu():
         result = solve(Problem(formula), rounds=4)
     assert result.cost == brute_force(formula)
     assert result.sampler.submissions > 0
@@ -71,7 +71,7 @@ def test_long_and_hard_clauses_reach_the_optimum():
 @pytest.mark.parametrize("cap", [0, 0.01, 0.018, 0.05, 0.13])
 def test_the_cap_is_used_but_never_passed(cap):
     announced = []
-    with stand_in() as simulator:
+    with simulated_qpu() as simulator:
         result = solve(glass(20), max_qpu_seconds=cap, on_spend=announced.append)
     assert cap - 0.017 < simulator.account.qpu_seconds <= max(announced, default=0) <= cap
     assert result.sampler.qpu_seconds == pytest.approx(simulator.account.qpu_seconds)
@@ -81,23 +81,23 @@ def test_the_cap_is_used_but_never_passed(cap):
 
 
 def test_a_solver_that_bills_more_than_it_estimates_widens_the_margin(monkeypatch):
-    timing = device._timing
-    monkeypatch.setattr(device, "_timing", lambda *job: {name: 2 * us for name, us in timing(*job).items()})
-    with stand_in() as simulator:
+    timing = qpu._timing
+    monkeypatch.setattr(qpu, "_timing", lambda *job: {name: 2 * us for name, us in timing(*job).items()})
+    with simulated_qpu() as simulator:
         solve(glass(4), max_qpu_seconds=0.1)
     assert 0.06 < simulator.account.qpu_seconds <= 0.1
 
 
 @pytest.mark.parametrize(("limit", "value", "reads"), [("_MOST_READS", 5, 5), ("_LONGEST_RUN", 1300.0, 3)])
 def test_the_solvers_read_and_run_time_limits_hold(monkeypatch, limit, value, reads):
-    monkeypatch.setattr(device, limit, value)
-    with stand_in() as simulator:
+    monkeypatch.setattr(qpu, limit, value)
+    with simulated_qpu() as simulator:
         solve(glass(5), rounds=1)
     assert {problem.program.reads for problem in simulator.account.problems.values()} == {reads}
 
 
 def test_the_budget_is_the_chips_and_a_larger_one_is_refused_with_it():
-    with stand_in(dead_qubits=0, dead_couplers=0) as simulator:
+    with simulated_qpu(dead_qubits=0, dead_couplers=0) as simulator:
         with pytest.raises(sepsat.UsageError, match="the largest that does is 36"):
             solve(glass(12), qubits=37)
         assert not simulator.account.problems
@@ -106,7 +106,7 @@ def test_the_budget_is_the_chips_and_a_larger_one_is_refused_with_it():
 
 def test_trivial_leaves_are_not_sent_and_earn_the_sampler_nothing():
     formula = Formula.of([(weight, [sign * v]) for v in range(1, 90) for weight, sign in ((3, 1), (1, -1))])
-    with stand_in() as simulator:
+    with simulated_qpu() as simulator:
         result = solve(Problem(formula), rounds=2, initial="0" * 89)
     assert (result.cost, result.sampler.gain, result.sampler.calls) == (89, 0, 0)
     assert not simulator.account.problems
@@ -114,7 +114,10 @@ def test_trivial_leaves_are_not_sent_and_earn_the_sampler_nothing():
 
 def test_several_submissions_are_in_flight_and_the_estimate_foretells_them():
     leaves, usage = frustrated_rings(30), Usage(name="qpu")
-    with stand_in(latency=0.5) as simulator, open_qpu(SamplerRequest("qpu"), usage, Deadline(100)) as solver:
+    with (
+        simulated_qpu(latency=0.5) as simulator,
+        open_qpu(SamplerRequest("qpu"), usage, Deadline(100)) as solver,
+    ):
         estimate = solver.estimate([leaves])
         assert not simulator.account.problems
         answers = solver.solve(leaves)
@@ -127,7 +130,7 @@ def test_several_submissions_are_in_flight_and_the_estimate_foretells_them():
 
 def test_a_users_dwave_sampler_is_capped_and_left_open_even_inside_a_composite():
     with (
-        stand_in() as simulator,
+        simulated_qpu() as simulator,
         DWaveSampler(endpoint=simulator.endpoint, config_file=False, cache_enabled=False) as sampler,
     ):
         direct = solve(glass(12), sampler=sampler, max_qpu_seconds=0.05)
@@ -161,25 +164,25 @@ def test_broken_chains_are_reported_and_then_made_stiffer(monkeypatch):
     dense = Formula.of(
         [(1, [sign * u, sign * v]) for u in range(1, 21) for v in range(1, u) for sign in (1, -1)]
     )
-    with stand_in():
+    with simulated_qpu():
         first, later = (solve(Problem(dense), rounds=rounds).sampler for rounds in (1, 8))
         assert later.chain_break_fraction < 0.6 * first.chain_break_fraction
-        monkeypatch.setattr(device, "anneal", coin_tosses)
+        monkeypatch.setattr(qpu, "anneal", coin_tosses)
         assert solve(Problem(dense), rounds=1).sampler.chain_break_fraction > 0.5
 
 
 def test_a_script_needs_no_main_guard(tmp_path, monkeypatch):
     script = tmp_path / "script.py"
-    script.write_text("from tests.stand_in import *\nprint(solve(glass(6), rounds=1).sampler.submissions)")
+    script.write_text("from tests.simulated import *\nprint(solve(glass(6), rounds=1).sampler.submissions)")
     monkeypatch.setenv("SEPSAT_CACHE_DIR", str(tmp_path))
     monkeypatch.setenv("PYTHONPATH", ":".join(sys.path))
-    with stand_in() as simulator:
+    with simulated_qpu() as simulator:
         run = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True)
     assert run.stdout.split() == [str(simulator.account.completed)] != ["0"]
 
 
 def test_good_and_bad_tokens_leave_no_threads_behind(monkeypatch):
-    with stand_in() as simulator:
+    with simulated_qpu() as simulator:
         before = set(threading.enumerate())
         for _ in range(4):
             monkeypatch.setenv("DWAVE_API_TOKEN", "wrong")

@@ -1,4 +1,4 @@
-"""The stand-in, as Ocean's unmodified DWaveSampler sees it."""
+"""The simulator, as Ocean's unmodified DWaveSampler sees it."""
 
 import signal
 import subprocess
@@ -16,14 +16,14 @@ from minorminer.busclique import find_clique_embedding
 
 from sepsat.formula.errors import UsageError
 from sepsat.qpu.simulator.server import simulate
-from sepsat.qpu.simulator.settings import Fault, Settings
-from tests.stand_in import stand_in
+from sepsat.qpu.simulator.settings import Fault, SimulatorSettings
+from tests.simulated import simulated_qpu
 
 
 @contextmanager
 def ocean(**settings):
     with (
-        stand_in(**settings) as simulator,
+        simulated_qpu(**settings) as simulator,
         DWaveSampler(endpoint=simulator.endpoint, config_file=False, cache_enabled=False) as sampler,
     ):
         yield simulator, sampler
@@ -118,7 +118,7 @@ def test_faults_reach_the_client_as_real_ones_do(settings, error, cause):
 
 @pytest.mark.parametrize("body", [b"{", b"[7]", b'[{"solver": 1}]', b"{}"])
 def test_a_malformed_submission_gets_an_error_message(body):
-    with stand_in() as simulator:
+    with simulated_qpu() as simulator:
         headers = {"X-Auth-Token": simulator.token}
         assert "error_msg" in httpx.post(simulator.endpoint + "problems/", content=body, headers=headers).text
 
@@ -126,11 +126,11 @@ def test_a_malformed_submission_gets_an_error_message(body):
 def test_bad_settings_and_a_busy_port_are_usage_errors():
     for wrong in [{"topology": "chimera"}, {"size": 1}, {"noise": -1}, {"latency": float("nan")}]:
         with pytest.raises(UsageError, match=next(iter(wrong))):
-            Settings(**wrong)
+            SimulatorSettings(**wrong)
     with (
-        stand_in() as simulator,
+        simulated_qpu() as simulator,
         pytest.raises(UsageError, match="cannot listen"),
-        simulate(Settings(size=2), simulator.server_port),
+        simulate(SimulatorSettings(size=2), simulator.server_port),
     ):
         pass
 

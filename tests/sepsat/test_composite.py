@@ -9,7 +9,7 @@ import pytest
 from dwave.samplers import SimulatedAnnealingSampler
 
 from sepsat import Result, SeparatorComposite, UsageError
-from tests.stand_in import stand_in
+from tests.simulated import simulated_qpu
 
 
 def composite():
@@ -84,7 +84,7 @@ def test_a_structured_child_is_embedded_on_and_the_reads_share_its_cap():
     from dwave.system import DWaveSampler
 
     bqm = grid(8)
-    with stand_in() as simulator, DWaveSampler(endpoint=simulator.endpoint) as child:
+    with simulated_qpu() as simulator, DWaveSampler(endpoint=simulator.endpoint) as child:
         sampleset = SeparatorComposite(child, qubits=12).sample(
             bqm, strategy="pure", rounds=2, num_reads=2, time_limit=240, max_qpu_seconds=0.2
         )

@@ -9,7 +9,7 @@ import pytest
 from distributed import Client
 
 import sepsat
-from sepsat.cluster import Cluster, Piece, spread, work_on
+from sepsat.cluster import Cluster, ClusterTask, spread, work_on
 from sepsat.formula.generators.spatial import labels, torus
 from tests.oracles import all_costs, plain_cost, search_of
 from tests.service.problems import ENDLESS, TINY, is_verified, random_wcnf
@@ -49,7 +49,7 @@ def test_a_subtree_is_solved_with_its_boundary_fixed():
     formula = search_of(torus(3, 4, max_weight=9, seed=1)).formula
     best = np.random.default_rng(0).integers(0, 2, 12, np.uint8)
     subtree = np.array([9, 2, 3, 7, 6], np.int32)
-    answer = work_on(Piece(1, 0.5, 2**20, subtree, np.packbits(best).tobytes()), formula)
+    answer = work_on(ClusterTask(1, 0.5, 2**20, subtree, np.packbits(best).tobytes()), formula)
 
     outside = np.setdiff1d(np.arange(12), subtree)
     rows = (np.arange(2**12)[:, None] >> np.arange(11, -1, -1)) & 1

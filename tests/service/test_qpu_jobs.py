@@ -5,7 +5,7 @@ import pytest
 from sepsat.qpu.simulator.settings import Fault
 from tests.service.problems import ENDLESS, is_verified
 from tests.service.servers import Server, wait_for
-from tests.stand_in import stand_in
+from tests.simulated import simulated_qpu
 
 CEILING = 0.4
 ON_QPU = {"strategy": "pure", "time_limit": 600}
@@ -13,7 +13,7 @@ ON_QPU = {"strategy": "pure", "time_limit": 600}
 
 def test_the_ceiling_holds_across_kill_9_and_the_token_stays_out(tmp_path):
     with (
-        stand_in(latency=0.3) as solver,
+        simulated_qpu(latency=0.3) as solver,
         Server(tmp_path, "--sampler", "qpu", "--max-qpu-seconds", CEILING) as server,
     ):
         assert server.http.post("/jobs?max_qpu_seconds=0.5", content=ENDLESS).status_code == 422
@@ -43,7 +43,7 @@ def test_the_ceiling_holds_across_kill_9_and_the_token_stays_out(tmp_path):
 
 
 def test_cancelling_a_job_cancels_its_submissions(tmp_path):
-    with stand_in(faults=(Fault.STALL,)) as solver, Server(tmp_path) as server:
+    with simulated_qpu(faults=(Fault.STALL,)) as solver, Server(tmp_path) as server:
         job_id = server.submit(ENDLESS, sampler="qpu", **ON_QPU)
         stalled = wait_for(lambda: next(iter(solver.account.problems.values()), None), "a submission")
         server.http.post(f"/jobs/{job_id}/cancel")

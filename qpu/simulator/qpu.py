@@ -8,7 +8,7 @@ import dwave.graphs
 import numpy as np
 
 from sepsat.qpu.simulator.annealer import Ising, anneal
-from sepsat.qpu.simulator.settings import LARGEST_SIZE, Settings
+from sepsat.qpu.simulator.settings import LARGEST_SIZE, SimulatorSettings
 
 # Microseconds, within the ranges that D-Wave publishes for its full-size systems.
 _PROGRAMMING = 14_000.0
@@ -55,8 +55,8 @@ class Program(NamedTuple):
         return self.timing["qpu_access_time"] / 1e6
 
 
-class Device:
-    def __init__(self, settings: Settings, calibration: int = 0) -> None:
+class SimulatedQpu:
+    def __init__(self, settings: SimulatorSettings, calibration: int = 0) -> None:
         """Each further `calibration` loses a few more qubits, and so has a new working graph."""
         self._settings = settings
         size = settings.size or LARGEST_SIZE[settings.topology]

@@ -8,14 +8,14 @@ import sepsat
 from sepsat.formula.generators.spatial import torus
 from sepsat.formula.problem import Problem
 from sepsat.qpu.simulator.server import simulate
-from sepsat.qpu.simulator.settings import Settings
+from sepsat.qpu.simulator.settings import SimulatorSettings
 
 
 @contextmanager
-def stand_in(**settings):
+def simulated_qpu(**settings):
     """A small Pegasus with no queue, unless `settings` say otherwise."""
     with (
-        simulate(Settings(**{"size": 4, "latency": 0.0} | settings)) as simulator,
+        simulate(SimulatorSettings(**{"size": 4, "latency": 0.0} | settings)) as simulator,
         pytest.MonkeyPatch.context() as patch,
     ):
         for name, value in simulator.environment.items():
