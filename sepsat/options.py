@@ -1,16 +1,19 @@
 """The options of a solve. This one model feeds the flags, the query parameters and the docs."""
 
+import json
 import math
 import os
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BaseModel,
+    BeforeValidator,
     ByteSize,
     ConfigDict,
     Field,
     ValidationError,
     ValidationInfo,
+    WithJsonSchema,
     field_serializer,
     field_validator,
 )
@@ -27,6 +30,26 @@ Method = Literal[
     "dc", "smooth-dc", "dp", "branch", "local-2sat", "global-2sat",
     "autarky", "cores", "ps-width", "greedy", "ols", "gsat",
 ]  # fmt: skip
+
+
+def _parse_parameters(given: Any) -> Any:
+    """The command line and HTTP give them as JSON text."""
+    if not isinstance(given, str):
+        return given
+    try:
+        parsed = json.loads(given, parse_constant=_refuse_constant)
+    except (ValueError, RecursionError):
+        parsed = None
+    if not isinstance(parsed, dict):
+        raise ValueError('give a JSON object, such as {"num_sweeps": 1000}')
+    return parsed
+
+
+def _refuse_constant(name: str) -> None:
+    raise ValueError(f"{name} is not JSON")
+
+
+Parameters = Annotated[dict[str, Any], BeforeValidator(_parse_parameters), WithJsonSchema({"type": "string"})]
 
 
 class Checked(BaseModel):
@@ -50,7 +73,7 @@ class Options(Checked):
         description="neal, tabu, exact, qpu, none, or module:Class for any dimod sampler.",
     )
     qubits: Annotated[int, Field(ge=1, lt=2**31)] | None = Field(
-        None, description="The most variables in one leaf QUBO. Default: 150, or what the QPU holds."
+        None, description="The most variables in one leaf QUBO. Default: 150, or what embeds on the QPU."
     )
     strategy: Strategy = Field(
         "auto", description="auto uses every means, pure only leaf samples, and exact runs to a proof."
@@ -89,6 +112,28 @@ class Options(Checked):
     solver: Annotated[str, Field(max_length=200)] | None = Field(
         None, title="NAME", description="The QPU solver's name. Default: Ocean's configuration chooses."
     )
+    reads: Annotated[int, Field(ge=1, le=1_000_000)] | None = Field(
+        None, description="Reads in one sampler call. Default: 4, or on a QPU what suits its timing."
+    )
+    annealing_time: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = Field(
+        None, title="MICROSECONDS", description="The length of one anneal on a QPU. Default: the solver's."
+    )
+    chain_strength: Annotated[float, Field(ge=1e-3, le=1e3)] | None = Field(
+        None,
+        title="RATIO",
+        description="A chain's coupling over the leaf's largest. Default: set for each chain, and adapted.",
+    )
+    spin_reversals: int = Field(
+        0, ge=0, le=1000, description="Spin-reversal transforms that share the reads. Each is a submission."
+    )
+    sampler_params: Parameters | None = Field(
+        None, title="JSON", description="Keyword arguments for every call of the sampler, as a JSON object."
+    )
+
+    @property
+    def may_spend(self) -> bool:
+        """The sampler is a QPU, or a class that could turn out to be a paid one."""
+        return self.sampler == "qpu" or self.sampler not in BUILT_IN_SAMPLERS
 
     @property
     def seconds(self) -> float:
@@ -133,6 +178,10 @@ class Options(Checked):
     @field_serializer("time_limit", when_used="json")
     def _infinity_as_text(self, seconds: float | None) -> float | Literal["inf"] | None:
         return "inf" if seconds == math.inf else seconds
+
+    @field_serializer("sampler_params", when_used="json-unless-none")
+    def _parameters_as_text(self, parameters: dict[str, Any]) -> str:
+        return json.dumps(parameters)
 
 
 def describe(problem: Any) -> str:

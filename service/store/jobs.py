@@ -102,7 +102,7 @@ class Store:
                 "name": submission.name,
                 "state": "queued",
                 "options": submission.options.model_dump_json(),
-                "on_qpu": submission.options.sampler == "qpu",
+                "on_qpu": submission.options.may_spend,
                 "variables": submission.variables,
                 "clauses": submission.clauses,
             }
