@@ -1,0 +1,1 @@
+"""Search under linear constraints, by moves that keep them."""

@@ -1,0 +1,1 @@
+"""Finding the constraints that were written as penalties or as hard clauses."""
