@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sepsat.classical.heuristics.lanes import LANES, add_where, at_most, broadcast, negation_at_most
 from sepsat.formula.arrays import Assignment, Indices, Integers, Reals
 from sepsat.formula.clauses import Clauses, Formula, Occurrences
 from sepsat.formula.compiled import kernel
 from sepsat.formula.gadgets import soften
+from sepsat.formula.lanes import LANES, add_where, at_most, broadcast, negation_at_most
 from sepsat.formula.randomness import RandomState, random_state
 
 Words = NDArray[np.uint32]
