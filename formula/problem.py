@@ -1,15 +1,30 @@
 """A formula or a model as it was read, with the way back to the terms of its file."""
 
-from collections.abc import Hashable, Sequence
+import math
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
-from sepsat.formula.arrays import Assignment
-from sepsat.formula.clauses import Formula
+from sepsat.formula.arrays import Assignment, Integers
+from sepsat.formula.bits import Bits, Products
+from sepsat.formula.clauses import INFEASIBLE, Formula
+from sepsat.formula.encoding import to_formula
 from sepsat.formula.model import Model
+from sepsat.formula.program import Program
+
+
+@dataclass(frozen=True, eq=False)
+class Original:
+    """The program that a model was made from, and what the model's variables are to it."""
+
+    program: Program
+    bits: Bits
+    products: Products
+    case_starts: Integers | None = None
+    """For a DQM, where each discrete variable's cases start among the program's variables."""
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -20,10 +35,13 @@ class Problem:
     scale: Fraction
     shift: Fraction
     precision: float | None
-    """How far rounding the weights may have moved any objective; None if nothing was rounded."""
+    """How far rounding the weights may have moved `shift + scale * cost`; None if nothing was rounded."""
     warnings: tuple[str, ...]
     labels: Sequence[Hashable] | None
-    """The variables of a BQM or the nodes of a graph object, in the order of an assignment."""
+    """The input's own names for its variables, in the order of an assignment."""
+    original: Original | None
+    unrounded: Callable[[Assignment], Fraction] | None
+    """The objective by the input's own weights, where those were rounded and there is no `original`."""
 
     def __init__(
         self,
@@ -36,6 +54,8 @@ class Problem:
         labels: Sequence[Hashable] | None = None,
         *,
         given: Formula | Model | None = None,
+        original: Original | None = None,
+        unrounded: Callable[[Assignment], Fraction] | None = None,
     ) -> None:
         """`formula` and `given` are two names of one argument."""
         if formula is None and given is None:
@@ -48,19 +68,43 @@ class Problem:
             precision=precision,
             warnings=warnings,
             labels=labels,
+            original=original,
+            unrounded=unrounded,
         )
 
     @cached_property
     def formula(self) -> Formula:
         """The problem as clauses. Those of a model are made on first use, and can be far larger than it."""
-        return self.given if isinstance(self.given, Formula) else self.given.objective.formula
+        return self.given if isinstance(self.given, Formula) else to_formula(self.given)
 
     @property
     def num_variables(self) -> int:
+        """Of `given`, with the auxiliary variables, which come last."""
         return self.given.num_variables
 
+    @property
+    def num_bits(self) -> int:
+        """The length of an assignment as users see it, without auxiliary variables."""
+        return self.num_variables if self.original is None else self.original.bits.count
+
+    @property
+    def top(self) -> int:
+        """A lower bound of this cost proves that there is no answer."""
+        top = None if self.original is None else self.original.program.top
+        if top is None:
+            return INFEASIBLE
+        return min(INFEASIBLE, math.ceil((top + Fraction(self.precision or 0) - self.shift) / self.scale))
+
+    def completed(self, assignment: Assignment) -> Assignment:
+        """With each auxiliary variable at the value that the others give it, whether it was there or not."""
+        return assignment if self.original is None else self.original.products.completed(assignment)
+
     def cost(self, assignment: Assignment) -> int:
-        return self.given.cost(assignment)
+        """`INFEASIBLE` for an assignment that is no answer to the input as it was stated."""
+        cost = self.given.cost(self.completed(assignment))
+        if cost == INFEASIBLE or self.original is None:
+            return cost
+        return INFEASIBLE if self.original.program.fault(self.original.bits.values(assignment)) else cost
 
     def infeasibility(self, assignment: Assignment) -> float:
         """The broken hard clauses, or the hard constraints' violations in their largest coefficients."""
@@ -69,9 +113,34 @@ class Problem:
         rows = self.given.constraints
         largest = np.ones(rows.num_rows, np.int64)
         np.maximum.at(largest, rows.term_rows, np.abs(rows.coefficients))
-        return float((rows.violations(assignment) / largest)[rows.hard].sum())
+        return float((rows.violations(self.completed(assignment)) / largest)[rows.hard].sum())
 
     def objective(self, assignment: Assignment) -> int | float:
-        """An answer in the file's own terms: cost, cut weight or energy."""
-        value = self.shift + self.scale * self.cost(assignment)
+        """An answer in the file's own terms and sense: cost, cut weight or energy, never rounded."""
+        if self.original is not None:
+            value = self.original.program.value(self.original.bits.values(assignment))
+        elif self.unrounded is not None:
+            value = self.unrounded(assignment)
+        else:
+            value = self.shift + self.scale * self.cost(assignment)
         return int(value) if value.denominator == 1 else float(value)
+
+    def values(self, assignment: Assignment) -> Integers:
+        """The value of each variable in `labels`: 0 or 1, a spin, an integer, or the number of a case."""
+        if self.original is None:
+            spins = isinstance(self.given, Model) and self.given.objective.from_spins and self.format == "bqm"
+            return 2 * assignment.astype(np.int64) - 1 if spins else assignment.astype(np.int64)
+        values, starts = self.original.bits.values(assignment), self.original.case_starts
+        if starts is None:
+            return values
+        cases = np.arange(len(values)) - np.repeat(starts[:-1], np.diff(starts))
+        return np.maximum.reduceat(cases * values, starts[:-1])
+
+    def assignment(self, values: Integers) -> Assignment:
+        """The inverse of `values`, for values that the variables can take."""
+        if self.original is None:
+            return (values > 0).astype(np.uint8)
+        if (starts := self.original.case_starts) is None:
+            return self.completed(self.original.bits.assignment(values))
+        cases = np.arange(starts[-1]) - np.repeat(starts[:-1], np.diff(starts))
+        return (cases == np.repeat(values, np.diff(starts))).astype(np.uint8)

@@ -30,20 +30,24 @@ class Quadratic:
         return cls(np.zeros(count, np.int64), np.empty((0, 2), np.int32), np.empty(0, np.int64))
 
     @classmethod
-    def binary(cls, count: int, pairs: Indices, coefficients: Integers) -> "Quadratic":
-        """The sum of the terms, plus `constant`. A pair of equal indices is a linear term."""
-        linear, pairs, couplings = _split(count, pairs, coefficients)
+    def binary(
+        cls, count: int, pairs: Indices, coefficients: Integers, overwrite: bool = False
+    ) -> "Quadratic":
+        """The sum of the terms, plus `constant`. A pair of equal indices is a linear term.
+
+        With `overwrite`, the result takes over the arrays instead of copying them.
+        """
+        linear, pairs, couplings = _split(count, pairs, coefficients, overwrite)
         units = _with_negative_couplings(linear, pairs, couplings)
         return cls(linear, pairs, couplings, -int(units[units < 0].sum()))
 
     @classmethod
-    def spin(cls, count: int, pairs: Indices, coefficients: Integers) -> "Quadratic":
+    def spin(cls, count: int, pairs: Indices, coefficients: Integers, overwrite: bool = False) -> "Quadratic":
         """The summed sizes of the terms that are at their worst, where a true variable is spin +1."""
-        linear, pairs, couplings = _split(count, pairs, coefficients)
-        constant = int(couplings[couplings > 0].sum()) - int(linear[linear < 0].sum())
-        np.add.at(linear, pairs[:, 0], -couplings)
-        np.add.at(linear, pairs[:, 1], -couplings)
-        return cls(linear, pairs, 2 * couplings, constant, from_spins=True)
+        linear, pairs, couplings = _split(count, pairs, coefficients, overwrite)
+        constant = -int(linear[linear < 0].sum())
+        constant += _substitute_spins(linear, pairs, couplings)
+        return cls(linear, pairs, couplings, constant, from_spins=True)
 
     @property
     def num_variables(self) -> int:
@@ -74,19 +78,53 @@ class Quadratic:
         return Formula(self.num_variables, Clauses.joined(unary, binary), offset)
 
 
-def _split(count: int, pairs: Indices, coefficients: Integers) -> tuple[Integers, Indices, Integers]:
+def _split(
+    count: int, pairs: Indices, coefficients: Integers, overwrite: bool
+) -> tuple[Integers, Indices, Integers]:
     """The linear terms by variable, and the other terms that are not zero."""
-    diagonal = pairs[:, 0] == pairs[:, 1]
+    pairs = pairs.astype(np.int32, order="C", copy=not overwrite)
+    coefficients = coefficients.astype(np.int64, order="C", copy=not overwrite)
     linear = np.zeros(count, np.int64)
-    np.add.at(linear, pairs[diagonal, 0], coefficients[diagonal])
-    coupled = ~diagonal & (coefficients != 0)
-    return linear, np.compress(coupled, pairs, axis=0).astype(np.int32, copy=False), coefficients[coupled]
+    kept = _take_out_linear(pairs, coefficients, linear)
+    return linear, pairs[:kept], coefficients[:kept]
+
+
+@kernel
+def _take_out_linear(pairs: Indices, coefficients: Integers, linear: Integers) -> int:
+    """Moves the couplings to the front, and returns their number."""
+    kept = 0
+    for term in range(len(coefficients)):
+        first, second, coefficient = pairs[term, 0], pairs[term, 1], coefficients[term]
+        if first == second:
+            linear[first] += coefficient
+        elif coefficient:
+            pairs[kept, 0], pairs[kept, 1], coefficients[kept] = first, second, coefficient
+            kept += 1
+    return kept
+
+
+@kernel
+def _substitute_spins(linear: Integers, pairs: Indices, couplings: Integers) -> int:
+    """Half of J s t is J (2 x y - x - y), plus a constant. Returns the sum of the positive J."""
+    positive = 0
+    for term in range(len(couplings)):
+        positive += max(couplings[term], 0)
+        linear[pairs[term, 0]] -= couplings[term]
+        linear[pairs[term, 1]] -= couplings[term]
+        couplings[term] *= 2
+    return positive
 
 
 def _with_negative_couplings(linear: Integers, pairs: Indices, couplings: Integers) -> Integers:
     units = linear.copy()
-    np.add.at(units, pairs[:, 0], np.minimum(couplings, 0))
+    _add_negative_couplings(pairs, couplings, units)
     return units
+
+
+@kernel
+def _add_negative_couplings(pairs: Indices, couplings: Integers, units: Integers) -> None:
+    for term in range(len(couplings)):
+        units[pairs[term, 0]] += min(couplings[term], 0)
 
 
 def _parity_clauses(pairs: Indices, weights: Integers) -> Clauses:

@@ -8,7 +8,7 @@ from typing import Any, get_args
 
 from sepsat.formula.clauses import Formula
 from sepsat.formula.errors import UsageError
-from sepsat.formula.formats import bqm, objects
+from sepsat.formula.formats import bqm, cqm, objects
 from sepsat.formula.formats.limits import DEFAULT_LIMITS, Limits
 from sepsat.formula.formats.reading import read_file
 from sepsat.formula.problem import Problem
@@ -23,8 +23,8 @@ def read(
     """Read a problem, or raise `InputError` with the line and the cause.
 
     Args:
-        source: A path (`-` is standard input), a file's bytes or an open file; a PySAT `WCNF` or `CNF`,
-            a networkx graph for max-cut, or a dimod `BinaryQuadraticModel`.
+        source: A path (`-` is standard input), a file's bytes or an open file; a PySAT `WCNF`, `CNF`,
+            `WCNFPlus` or `CNFPlus`; a networkx graph for max-cut; or a dimod BQM, CQM or DQM.
         format: Of a file. By default it is recognised from the content, as compression always is.
         maximize: Seek the highest energy of a QUBO or BQM.
         limits: The largest input to accept.
@@ -36,8 +36,10 @@ def read(
             raise UsageError("this problem was read to be minimised: give maximize to sepsat.read")
         return source
     problem = _read(source, format, maximize, limits)
-    if maximize and problem.format in ("wcnf", "cnf"):
-        raise UsageError(f"maximize applies to a QUBO or a BQM, and this is a {problem.format.upper()}")
+    if maximize and problem.scale > 0:
+        raise UsageError(
+            f"maximize applies to a QUBO or a BQM, and this {problem.format.upper()} is minimised"
+        )
     if format is None and problem.format == "wcnf" and _is_named_cnf(source):
         warning = "the file is named .cnf, but was read as a WCNF: each clause starts with its weight"
         problem = replace(problem, warnings=(*problem.warnings, warning))
@@ -62,11 +64,15 @@ def _read(source: Any, format: str | None, maximize: bool, limits: Limits) -> Pr
         return objects.from_graph(source, limits)
     if _is_instance(source, "dimod", "BinaryQuadraticModel"):
         return bqm.from_model(source, maximize, limits)
+    if _is_instance(source, "dimod", "ConstrainedQuadraticModel"):
+        return cqm.from_cqm(source, limits)
+    if _is_instance(source, "dimod", "DiscreteQuadraticModel"):
+        return cqm.from_dqm(source, limits)
     if isinstance(source, str | os.PathLike | bytes | bytearray | memoryview) or hasattr(source, "read"):
         return read_file(source, format, maximize, limits)
     raise UsageError(
         f"cannot read a {type(source).__name__}: give a path, bytes, an open file, "
-        "a PySAT WCNF or CNF, a networkx graph or a dimod BinaryQuadraticModel"
+        "a PySAT WCNF or CNF, a networkx graph or a dimod BQM, CQM or DQM"
     )
 
 

@@ -49,6 +49,7 @@ class ResultRecorder:
 
     def record_answer(self, assignment: Assignment, source: str) -> None:
         """An assignment of `Problem.given` that may be the best so far."""
+        assignment = self._problem.completed(assignment)
         cost = self._problem.cost(assignment)
         self._keep(assignment, cost)
         with self._lock:
@@ -64,7 +65,7 @@ class ResultRecorder:
     def record_other(self, assignment: Assignment) -> None:
         """Any assignment that the search has met, feasible or not."""
         if self.wanted > 1 or self.best is None:
-            self._keep(assignment, self._problem.cost(assignment))
+            self.record_answer(assignment, "search")
 
     def answers(self) -> list[Assignment]:
         """Up to `wanted` distinct feasible assignments, the cheapest first."""
@@ -75,6 +76,7 @@ class ResultRecorder:
             return [np.unpackbits(np.frombuffer(bits, np.uint8), count=count) for bits in self._cheapest()]
 
     def record_bound(self, bound: int) -> None:
+        bound = INFEASIBLE if bound >= self._problem.top else bound
         with self._lock:
             if bound > self._lower_bound:
                 self._lower_bound = bound
@@ -98,7 +100,7 @@ class ResultRecorder:
                 cost=cost,
                 lower_bound=lower_bound,
                 objective=None if best is None else self._problem.objective(best),
-                assignment=None if best is None else to_bits(best),
+                assignment=None if best is None else to_bits(best[: self._problem.num_bits]),
                 seconds=self._seconds(),
                 seed=self._seed,
                 tree=self._tree or TreeShape(),

@@ -90,7 +90,7 @@ def solve(
 
 
 def _parse_initial(initial: str | os.PathLike[str], problem: Problem) -> Assignment:
-    expected = problem.num_variables
+    expected = problem.num_bits
     if isinstance(initial, os.PathLike):
         return read_solution(initial, expected).assignment
     if not isinstance(initial, str) or initial.strip("01"):

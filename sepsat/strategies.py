@@ -14,6 +14,7 @@ from sepsat.classical.search.context import Incumbent, Search
 from sepsat.classical.search.scheduler import RoundRobin, Schedule, follow
 from sepsat.formula.clauses import Formula
 from sepsat.formula.deadline import Deadline
+from sepsat.formula.encoding import to_formula
 from sepsat.formula.model import Model
 from sepsat.formula.substitution import normalise
 from sepsat.methods import run_method
@@ -38,7 +39,7 @@ class Run:
     threads: ThreadGroup
 
     def start(self) -> None:
-        formula = normalise(self.given if isinstance(self.given, Formula) else self.given.objective.formula)
+        formula = normalise(self.given if isinstance(self.given, Formula) else to_formula(self.given))
         if self.options.method:
             run_method(self.options.method, self._search(Reduction.identity(formula)))
         elif self.options.strategy == "pure":

@@ -7,26 +7,32 @@ import json
 import struct
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from sepsat.formula.errors import InputError
 from sepsat.formula.formats.limits import Limits
-from sepsat.formula.formats.numbers import scale_reals
+from sepsat.formula.formats.numbers import exact_number, scale_reals
 from sepsat.formula.formats.quadratic import energy_problem
 from sepsat.formula.problem import Problem
 
 MAGIC = b"DIMOD"
 _PREAMBLE = struct.Struct("<8sBBI")
 _SECTION = struct.Struct("<4sI")
-_DAMAGE = (KeyError, TypeError, ValueError, OverflowError, RecursionError, struct.error)
+DAMAGE = (KeyError, TypeError, ValueError, OverflowError, RecursionError, struct.error)
 
 
 def from_model(bqm: Any, maximize: bool, limits: Limits) -> Problem:
     labels = list(bqm.variables)
-    linear, (heads, tails, couplings), offset = bqm.to_numpy_vectors(labels)
+    if bqm.dtype == object:
+        # dimod's vectors would turn a mixture of integers and floats into floats.
+        numbers, terms = {label: number for number, label in enumerate(labels)}, list(bqm.iter_quadratic())
+        heads, tails = (np.array([numbers[term[end]] for term in terms], np.int32) for end in range(2))
+        linear = np.array([bqm.get_linear(label) for label in labels], object)
+        couplings, offset = np.array([bias for _, _, bias in terms], object), bqm.offset
+    else:
+        linear, (heads, tails, couplings), offset = bqm.to_numpy_vectors(labels)
     return _problem(labels, linear, heads, tails, couplings, offset, bqm.vartype.name, maximize, limits)
 
 
@@ -37,14 +43,14 @@ def read_json(content: bytes, maximize: bool, limits: Limits) -> Problem:
             raise InputError("this JSON is not a BinaryQuadraticModel as dimod's to_serializable gives it")
         if not str(model["version"]["bqm_schema"]).startswith("3."):
             raise InputError("only version 3 of dimod's BQM schema is read")
-        names = ("linear_biases", "quadratic_head", "quadratic_tail", "quadratic_biases")
-        linear, heads, tails, couplings = (np.array(model[name]) for name in names)
-        labels, offset, vartype = _labels(model["variable_labels"]), model["offset"], model["variable_type"]
+        heads, tails = (np.array(model[name]) for name in ("quadratic_head", "quadratic_tail"))
+        linear, couplings = (np.array(model[name], object) for name in ("linear_biases", "quadratic_biases"))
+        labels, offset, vartype = labels_of(model["variable_labels"]), model["offset"], model["variable_type"]
         return _problem(labels, linear, heads, tails, couplings, offset, vartype, maximize, limits)
     except json.JSONDecodeError as error:
         raise InputError(f"damaged JSON: {error.msg}", error.lineno) from None
-    except _DAMAGE as error:
-        raise _damaged(error) from None
+    except DAMAGE as error:
+        raise damaged("BQM", error) from None
 
 
 def read_binary(content: bytes, maximize: bool, limits: Limits) -> Problem:
@@ -52,7 +58,7 @@ def read_binary(content: bytes, maximize: bool, limits: Limits) -> Problem:
     try:
         magic, version, _, length = _PREAMBLE.unpack_from(content)
         if magic != MAGIC + b"BQM" or version not in (1, 2):
-            raise InputError("of dimod's files, only versions 1 and 2 of a BinaryQuadraticModel are read")
+            raise InputError("of dimod's files, only a CQM and versions 1 and 2 of a BQM are read")
         position = _PREAMBLE.size + length
         header = json.loads(content[_PREAMBLE.size : position])
         count, interactions = map(int, header["shape"])
@@ -75,11 +81,11 @@ def read_binary(content: bytes, maximize: bool, limits: Limits) -> Problem:
         if labels is True:
             _, length = _SECTION.unpack_from(content, position)
             labels = json.loads(content[position + _SECTION.size :][:length])
-        labels = _labels(labels) if labels else range(count)
+        labels = labels_of(labels) if labels else range(count)
         linear, vartype = variables["bias"], header["vartype"]
         return _problem(labels, linear, heads, tails, couplings, offset, vartype, maximize, limits)
-    except _DAMAGE as error:
-        raise _damaged(error) from None
+    except DAMAGE as error:
+        raise damaged("BQM", error) from None
 
 
 def _interactions(starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -95,9 +101,9 @@ def _interactions(starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.
     return heads[heads <= tails], tails[heads <= tails], biases[heads <= tails]
 
 
-def _labels(listed: list[Any]) -> tuple[Hashable, ...]:
+def labels_of(listed: list[Any]) -> tuple[Hashable, ...]:
     """JSON has turned tuples into lists."""
-    return tuple(_labels(label) if isinstance(label, list) else label for label in listed)
+    return tuple(labels_of(label) if isinstance(label, list) else label for label in listed)
 
 
 def _problem(
@@ -127,17 +133,17 @@ def _problem(
     if (heads == tails).any():
         raise InputError("an interaction of the BQM joins a variable to itself")
     pairs = np.vstack([np.arange(count).repeat(2).reshape(-1, 2), pairs]).astype(np.int32)
-    biases = scale_reals(np.concatenate([linear, couplings]))
-    scale_reals(np.array([offset]))  # Refuses what is no finite number.
-    exact_offset = Fraction(repr(float(offset)))
+    mixed = linear.dtype != couplings.dtype
+    biases = scale_reals(np.concatenate([linear, couplings], dtype=object if mixed else None))
+    exact_offset = exact_number(offset)
     problem = energy_problem(
         count, pairs, biases, spin=vartype == "SPIN", maximize=maximize, offset=exact_offset
     )
     return replace(problem, labels=labels)
 
 
-def _damaged(error: Exception) -> InputError:
+def damaged(kind: str, error: Exception) -> InputError:
     if isinstance(error, InputError):
         return error
     cause = f"{error} is missing or unknown" if isinstance(error, KeyError) else str(error)
-    return InputError(f"the BQM is damaged: {cause[:200]}")
+    return InputError(f"the {kind} is damaged: {cause[:200]}")

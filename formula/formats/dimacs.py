@@ -11,7 +11,8 @@ from sepsat.formula.arrays import Indices, Integers
 from sepsat.formula.clauses import HARD, INFEASIBLE, Clauses, Formula
 from sepsat.formula.errors import InputError, LimitError
 from sepsat.formula.formats.limits import Limits
-from sepsat.formula.formats.numbers import Decimals, Scaled
+from sepsat.formula.formats.numbers import COARSE, Decimals, Scaled
+from sepsat.formula.formats.rounding import with_rounding
 from sepsat.formula.formats.scanning import Line, Stop, Text, is_count, scan_clauses
 from sepsat.formula.problem import Problem
 
@@ -58,7 +59,7 @@ def read_dimacs(text: Text, weighted: bool, limits: Limits) -> Problem:
     if numbers.exponents.min(initial=0) == 0 and (numbers.exponents.any() or numbers.cut.any()):
         position = scan(int(((numbers.exponents > 0) | numbers.cut).argmax())).position
         raise text.error(position, f"the weight {text.token(position)} is not below 2^63")
-    weights, unit, precision = _weights(numbers) if weighted else Scaled(np.ones(count, np.int64))
+    weights = _weights(numbers) if weighted else Scaled(np.ones(count, np.int64))
 
     variables = (int(literals.max(initial=-1)) >> 1) + 1
     warnings = [] if first.words else ["the file holds no clauses"]
@@ -71,8 +72,11 @@ def read_dimacs(text: Text, weighted: bool, limits: Limits) -> Problem:
     if first_spanning >= 0 and (not header or header.clauses != count):
         cause = "the clause goes on in a later line; if it should not, its closing 0 is missing"
         warnings.append(text.warning(first_spanning, cause))
-    formula = Formula(max(variables, header.variables if header else 0), Clauses(starts, literals, weights))
-    return Problem(formula, "wcnf" if weighted else "cnf", unit, Fraction(0), precision, tuple(warnings))
+    formula = Formula(
+        max(variables, header.variables if header else 0), Clauses(starts, literals, weights.multiples)
+    )
+    problem = Problem(formula, "wcnf" if weighted else "cnf", weights.unit, warnings=tuple(warnings))
+    return with_rounding(problem, weights, formula.falsified)
 
 
 def check_total(weights: Integers) -> None:
@@ -126,7 +130,7 @@ def _weights(numbers: Decimals) -> Scaled:
     if not numbers.exponents.any():
         check_total(digits)
         return Scaled(digits)
-    scaled = numbers._replace(digits=np.maximum(digits, 0)).scaled()
+    scaled = numbers._replace(digits=np.maximum(digits, 0)).scaled(COARSE)
     return scaled._replace(multiples=np.where(digits == HARD, HARD, scaled.multiples))
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from sepsat.formula.errors import LimitError
 
 _MOST_VARIABLES = 2**30 - 1  # Literals are 32-bit.
+_TERM_BYTES = 64
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,13 @@ class Limits:
     def check_bytes(self, count: int) -> None:
         if count > self.max_bytes:
             raise LimitError(f"the content exceeds the limit of {self.max_bytes} bytes (max_bytes)")
+
+    def check_terms(self, count: int) -> None:
+        """A product of two integers has a term for each two of their bits."""
+        if count * _TERM_BYTES > self.max_bytes:
+            raise LimitError(
+                f"{count} terms over bits exceed the limit of {self.max_bytes} bytes (max_bytes)"
+            )
 
 
 DEFAULT_LIMITS = Limits()

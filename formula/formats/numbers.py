@@ -1,24 +1,37 @@
-"""Decimal and floating-point weights as whole multiples of one unit.
+"""Decimal, floating-point and rational weights as whole multiples of one unit.
 
-The unit is exact whenever the multiples fit in 64 bits. Otherwise the weights are rounded to about
-fourteen digits of their total, and `precision` bounds how far any sum of them has moved.
+The unit is exact whenever the multiples fit in 61 bits together. Otherwise the weights are rounded,
+`precision` bounds how far any sum of them has moved, and the originals are kept to value answers with.
 """
 
 import math
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
 from fractions import Fraction
-from typing import NamedTuple
+from numbers import Rational, Real
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sepsat.formula.arrays import Integers, Mask, Reals
 from sepsat.formula.errors import InputError
+from sepsat.formula.rationals import MOST_PLACES, SHORT, Rationals, narrowed, nearest_quotients, times
 
 # A quadratic term can become two clauses, and all clauses together must stay below 2^63.
-_EXACT_TOTAL = 2.0**61
-# Far enough below 2^53 that floating-point error stays a fraction of one unit.
-_ROUNDED_TOTAL = 2.0**48
+_EXACT_TOTAL = 2**61
+FINE = _EXACT_TOTAL - 2**40
+"""The total that terms are rounded to. The margin takes up what rounding adds."""
+COARSE = 2**48
+"""The total that clauses' weights are rounded to, which leaves room for gadgets and penalties."""
 LARGEST_EXPONENT = 250
+_HARMLESS = 1e-4  # A unit, as a share of the smallest weight.
+_BLOCK = 1 << 16
+
+
+class Originals(Protocol):
+    def total(self, factors: np.ndarray, /) -> Fraction:
+        """The exact sum of the numbers, each times -1, 0 or 1."""
 
 
 class Scaled(NamedTuple):
@@ -27,6 +40,9 @@ class Scaled(NamedTuple):
     multiples: Integers
     unit: Fraction = Fraction(1)
     precision: float | None = None
+    originals: Originals | None = None
+    """The numbers themselves, if they were rounded."""
+    warnings: tuple[str, ...] = ()
 
 
 class Decimals(NamedTuple):
@@ -53,44 +69,200 @@ class Decimals(NamedTuple):
             reached |= enough & (self.exponents == exponent)
         return reached
 
-    def scaled(self) -> Scaled:
-        finest = int(self.exponents.min(initial=0))
-        values = self.digits * 10.0 ** self.exponents.astype(float)
-        if self.cut.any() or np.abs(values).sum() >= _EXACT_TOTAL * 10.0**finest:
-            return _rounded(values)
-        powers = np.where(self.digits == 0, 0, self.exponents.astype(np.int64) - finest)
-        return Scaled(self.digits * 10**powers, Fraction(10) ** finest)
+    def total(self, signs: np.ndarray) -> Fraction:
+        parts = (self.only(block).times(signs[block]) for block in blocks(len(signs)))
+        return sum((_power_sum(part.digits, part.exponents, 10) for part in parts), Fraction(0))
+
+    def times(self, signs: np.ndarray) -> "Decimals":
+        return self._replace(digits=self.digits * signs)
+
+    def scaled(self, room: int = FINE) -> Scaled:
+        """Exact multiples take the place of the digits."""
+        count, finest = len(self.digits), int(self.exponents.min(initial=0))
+        total, smallest = _total_and_smallest(self.only(block)._floats() for block in blocks(count))
+        if not self.cut.any() and total < _EXACT_TOTAL * 10.0**finest:
+            if self.exponents.any():
+                for block in blocks(count):
+                    self.digits[block] *= 10 ** np.minimum(
+                        self.exponents[block].astype(np.int64) - finest, 18
+                    )
+            return Scaled(self.digits, Fraction(10) ** finest)
+        exponent = math.ceil(math.log10(total) - math.log10(room))
+        multiples = np.empty(count, np.int64)
+        for block in blocks(count):
+            powers = self.exponents[block].astype(np.int64) - exponent
+            # The last digit to go decides which way to round.
+            tenths = np.abs(self.digits[block]) // 10 ** np.clip(-powers - 1, 0, 18) * (powers > -20)
+            sizes = np.where(
+                powers < 0, tenths // 10 + (tenths % 10 >= 5), tenths * 10 ** np.clip(powers, 0, 18)
+            )
+            multiples[block] = np.sign(self.digits[block]) * sizes
+        unit = Fraction(10) ** exponent
+        return _rounded(multiples, unit, int(np.count_nonzero(self.digits)) * unit, self, smallest)
+
+    def _floats(self) -> np.ndarray:
+        return (
+            self.digits * 10.0 ** self.exponents.astype(float) if self.exponents.any() else self.digits * 1.0
+        )
 
 
-def scale_reals(values: np.ndarray) -> Scaled:
+class Floats(NamedTuple):
+    values: Reals
+
+    def total(self, signs: np.ndarray) -> Fraction:
+        total = Fraction(0)
+        for block in blocks(len(signs)):
+            mantissas, exponents = np.frexp(self.values[block] * signs[block])
+            total += _power_sum(np.ldexp(mantissas, 53).astype(np.int64), exponents - 53, 2)
+        return total
+
+
+class Fractions(NamedTuple):
+    """For numbers whose common denominator could be huge."""
+
+    values: Sequence[Fraction]
+
+    def total(self, signs: np.ndarray) -> Fraction:
+        return sum(map(Fraction.__mul__, self.values, signs.tolist()), Fraction(0))
+
+
+def scale_reals(values: np.ndarray, room: int = FINE) -> Scaled:
     """A float counts as the short decimal that it prints as, so 0.1 is a tenth; else as its exact value."""
-    values = values.astype(float) if values.dtype == object else values
-    if values.dtype.kind not in "biuf" or not np.isfinite(values).all():
-        raise InputError("a weight or bias is not a finite number")
-    if (sizes := np.abs(values[values != 0].astype(float))).size and sizes.max() > 10.0**LARGEST_EXPONENT:
-        raise InputError(f"a weight or bias is beyond 1e{LARGEST_EXPONENT}")
-    total = float(sizes.sum())
-    if values.dtype.kind != "f":
-        return Scaled(values.astype(np.int64)) if total < _EXACT_TOTAL else _rounded(values.astype(float))
-    values = values.astype(float)
-    for places in range(23):  # Larger powers of ten are not exact in floating point.
+    if values.dtype.kind != "f" or values.itemsize > 8:
+        if values.dtype.kind in "biu" and np.abs(values.astype(float)).sum() < _EXACT_TOTAL:
+            return Scaled(values.astype(np.int64))
+        return scale_objects(values.tolist(), room)
+    values = values.astype(float, copy=False)
+    largest = check_reals(values)
+    total, smallest = _total_and_smallest(values[block] for block in blocks(len(values)))
+    multiples = np.empty(len(values), np.int64)
+    for places in range(MOST_PLACES + 1):
         factor = 10.0**places
-        if total * factor >= _EXACT_TOTAL or (places and sizes.max() * factor >= 1e15):
+        if total * factor >= _EXACT_TOTAL or (places and largest * factor >= SHORT):
             break
-        multiples = np.rint(values * factor)
-        if (multiples / factor == values).all():
-            return Scaled(multiples.astype(np.int64), Fraction(1, 10**places))
-    shift = 60 - math.frexp(total)[1]
-    multiples = np.rint(np.ldexp(values, shift))
-    if (np.ldexp(multiples, -shift) != values).any():
-        return _rounded(values)
-    whole = multiples.astype(np.int64)
-    common = int(np.gcd.reduce(np.abs(whole)))
-    return Scaled(whole // common, common / Fraction(2) ** shift)
+        if all(_fill(multiples[block], values[block], factor) for block in blocks(len(values))):
+            return Scaled(multiples, Fraction(1, 10**places))
+    for bound in (FINE, room):
+        shift = min(1000, -math.frexp(total / bound)[1])
+        moved = sum(not _fill(multiples[block], values[block], 2.0**shift) for block in blocks(len(values)))
+        if not moved:
+            common = int(np.gcd.reduce(multiples))
+            multiples //= abs(common)
+            return Scaled(multiples, abs(common) / Fraction(2) ** shift)
+    unit = 1 / Fraction(2) ** shift
+    return _rounded(multiples, unit, int(np.count_nonzero(values)) * unit / 2, Floats(values), smallest)
 
 
-def _rounded(values: Reals) -> Scaled:
-    exponent = max(-300, math.ceil(math.log10(np.abs(values).sum()) - math.log10(_ROUNDED_TOTAL)))
-    unit = Fraction(10) ** exponent
-    multiples = np.rint(values / float(unit)).astype(np.int64)
-    return Scaled(multiples, unit, float(int(np.count_nonzero(values)) * unit))
+def check_reals(values: np.ndarray) -> float:
+    """Returns the largest size."""
+    largest = max(-float(values.min(initial=0)), float(values.max(initial=0)))
+    if not math.isfinite(largest):
+        raise InputError("a weight or bias is not a finite number")
+    if largest > 10.0**LARGEST_EXPONENT:
+        raise InputError(f"a weight or bias is beyond 1e{LARGEST_EXPONENT}")
+    return largest
+
+
+def scale_objects(values: Sequence[Any], room: int = FINE) -> Scaled:
+    """Any mixture of Python's and numpy's real numbers. None passes through a float that would change it."""
+    kinds = set(map(type, values))
+    if kinds <= {int, float, np.int64, np.float64} and all(-(2**53) <= value <= 2**53 for value in values):
+        return scale_reals(np.array(values, float), room)
+    numbers = list(map(exact_number, values))
+    total = sum(abs(float(number)) for number in numbers)
+    denominator = 1
+    for other in {number.denominator for number in numbers}:
+        denominator = math.lcm(denominator, other)
+        if denominator > 10 ** (2 * LARGEST_EXPONENT):
+            break
+    else:
+        if (exact := scale_rationals(Rationals.of(numbers))).precision is None:
+            return exact
+    unit = Fraction(2) ** max(-1000, math.frexp(total / room)[1])
+    multiples = np.array([round(number / unit) for number in numbers], np.int64)
+    precision = _at_least(len(numbers) * unit / 2)
+    return Scaled(multiples, unit, precision, Fractions(numbers), (rounding_warning(precision),))
+
+
+def exact_number(value: Any) -> Fraction:
+    if isinstance(value, Rational | np.bool_):
+        whole: Any = int(value) if isinstance(value, np.bool_) else value
+        number = Fraction(int(whole.numerator), int(whole.denominator))
+        check_reals(np.array([float(min(abs(number), Fraction(10**300)))]))
+        return number
+    if not isinstance(value, Real | Decimal):
+        raise InputError(f"every weight must be a real number, but one is {value!r:.40}")
+    check_reals(np.array([math.nan if isinstance(value, Decimal) and value.is_nan() else float(value)]))
+    if isinstance(value, Decimal) and value and value.adjusted() < -LARGEST_EXPONENT:
+        raise InputError(f"a weight or bias is below 1e-{LARGEST_EXPONENT}")
+    if isinstance(value, float) and not value.is_integer() and float(short := f"{value:.15g}") == value:
+        return Fraction(short)
+    return Fraction(*value.as_integer_ratio())  # type: ignore[union-attr]
+
+
+def scale_rationals(numbers: Rationals, reach: np.ndarray | int = 1) -> Scaled:
+    """`reach` is the most that each number gets multiplied by."""
+    reach = reach if isinstance(reach, int) else narrowed(reach)
+    numerators, denominator = numbers
+    numerators = narrowed(np.where(reach, numerators, 0))
+    total = int(np.abs(times(numerators, reach)).sum())
+    common = abs(int(np.gcd.reduce(numerators, initial=0))) or denominator
+    for divisor in (math.gcd(common, denominator), common):
+        if total // divisor < _EXACT_TOTAL:
+            multiples = numerators // narrowed(np.array([divisor], object))
+            return Scaled(multiples.astype(np.int64), Fraction(divisor, denominator))
+    # Rounding up can double a number.
+    divisor, numerators = 1 << (total // (_EXACT_TOTAL // 2)).bit_length(), numerators.astype(object)
+    multiples = nearest_quotients(numerators, divisor)
+    error = Rationals(np.abs(numerators - multiples * divisor), denominator).total(reach)
+    smallest = np.abs(numerators[numerators != 0]).min() / denominator
+    return _rounded(multiples.astype(np.int64), Fraction(divisor, denominator), error, numbers, smallest)
+
+
+def rounding_warning(precision: float) -> str:
+    return (
+        "the weights need more than 61 bits together, so the search works on rounded ones: the objective "
+        f"is exact, but the search may miss one that is better by up to {2 * precision:.3g}"
+    )
+
+
+def blocks(count: int) -> Iterator[slice]:
+    """Working on an array by these keeps numpy's temporaries small, and in the cache."""
+    return (slice(start, start + _BLOCK) for start in range(0, count, _BLOCK))
+
+
+def _rounded(
+    multiples: Integers, unit: Fraction, error: Fraction, originals: Originals, smallest: float
+) -> Scaled:
+    """Only the last digits of a float are lost in silence."""
+    precision, harmless = _at_least(error), unit <= min(1, _HARMLESS * smallest)
+    return Scaled(multiples, unit, precision, originals, () if harmless else (rounding_warning(precision),))
+
+
+def _at_least(number: Fraction) -> float:
+    return math.nextafter(float(number), math.inf) if float(number) < number else float(number)
+
+
+def _fill(multiples: Integers, values: Reals, factor: float) -> bool:
+    """Set the multiples to the values times the factor. True if that lost nothing."""
+    multiples[:] = rounded = np.rint(values * factor)
+    return bool((rounded / factor == values).all())
+
+
+def _total_and_smallest(parts: Iterator[Reals]) -> tuple[float, float]:
+    """Of the sizes that are not zero."""
+    total, smallest = 0.0, math.inf
+    for sizes in map(np.abs, parts):
+        total += float(sizes.sum())
+        smallest = min(smallest, float(np.where(sizes, sizes, math.inf).min()))
+    return total, smallest
+
+
+def _power_sum(digits: Integers, exponents: np.ndarray, base: int) -> Fraction:
+    """The sum of `digits * base ** exponents` over a block. Floats add its 32-bit halves exactly."""
+    lowest = int(exponents.min())
+    high, low = (
+        np.bincount(exponents - lowest, half).tolist() for half in (digits >> 32, digits & 2**32 - 1)
+    )
+    sums = ((int(upper) << 32) + int(lower) for upper, lower in zip(high, low, strict=True))
+    return sum(total * base**power for power, total in enumerate(sums) if total) * Fraction(base) ** lowest

@@ -2,41 +2,80 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
+from functools import partial
 from itertools import chain
-from numbers import Number
 from typing import Any
 
 import numpy as np
 
+from sepsat.formula.arrays import Assignment, Indices, Integers, Mask
 from sepsat.formula.clauses import HARD, Clauses, Formula, from_dimacs, starts_of
 from sepsat.formula.errors import InputError
 from sepsat.formula.formats.dimacs import NEGATIVE_WEIGHT, check_total
 from sepsat.formula.formats.limits import Limits
-from sepsat.formula.formats.numbers import Scaled, scale_reals
+from sepsat.formula.formats.numbers import COARSE, Scaled, exact_number, scale_objects
+from sepsat.formula.formats.programs import program_problem
 from sepsat.formula.formats.quadratic import cut_problem
+from sepsat.formula.formats.rounding import with_rounding
 from sepsat.formula.problem import Problem
+from sepsat.formula.program import AT_LEAST, AT_MOST, NO_PENALTY, Program, Rows, Terms, Variables
+from sepsat.formula.rationals import Rationals
 
 
 def from_pysat(source: Any, limits: Limits) -> Problem:
-    """A WCNF, or a CNF, whose clauses are all soft with weight 1 as in a file."""
-    if getattr(source, "atms", None) or getattr(source, "atmosts", None):
-        raise InputError("native cardinality constraints are not read: encode them with pysat.card")
+    """A WCNF, or a CNF, whose clauses are all soft with weight 1 as in a file. An `atmost` is hard."""
     weighted = hasattr(source, "wght")
     hard, soft = (source.hard, source.soft) if weighted else ([], source.clauses)
-    weights, unit, precision = _clause_weights(source.wght if weighted else [1] * len(soft))
-    if len(weights) != len(soft):
-        raise InputError(f"{len(soft)} soft clauses have {len(weights)} weights")
-    dimacs = np.array(list(chain.from_iterable(chain(hard, soft))))
+    given = source.wght if weighted else [1] * len(soft)
+    weights = _clause_weights(given)
+    if len(given) != len(soft):
+        raise InputError(f"{len(soft)} soft clauses have {len(given)} weights")
+    at_most = getattr(source, "atms", None) or getattr(source, "atmosts", [])
+    lists = [*soft, *hard, *(constraint[0] for constraint in at_most)] if at_most else [*hard, *soft]
+    dimacs = np.array(list(chain.from_iterable(lists)))
     if dimacs.size and (dimacs.dtype.kind not in "iu" or not dimacs.all()):
         raise InputError("every literal must be an integer other than 0")
-    variables = max(source.nv, int(dimacs.max(initial=0)), -int(dimacs.min(initial=0)))
-    limits.check_variables(variables)
-    clauses = Clauses(
-        starts_of(np.fromiter(map(len, chain(hard, soft)), np.int64)),
-        from_dimacs(dimacs),
-        np.concatenate([np.full(len(hard), HARD), weights]),
+    count = max(source.nv, int(dimacs.max(initial=0)), -int(dimacs.min(initial=0)))
+    limits.check_variables(count)
+    starts, literals = starts_of(np.fromiter(map(len, lists), np.int64)), from_dimacs(dimacs)
+    format = "wcnf" if weighted else "cnf"
+    if at_most:
+        program = _with_at_most(count, starts, literals, given, at_most)
+        return replace(program_problem(program, format, limits), labels=None)
+    formula = Formula(
+        count, Clauses(starts, literals, np.append(np.full(len(hard), HARD), weights.multiples))
     )
-    return Problem(Formula(variables, clauses), "wcnf" if weighted else "cnf", unit, precision=precision)
+    return with_rounding(Problem(formula, format, weights.unit), weights, partial(_falsified_soft, formula))
+
+
+def _falsified_soft(formula: Formula, assignment: Assignment) -> Mask:
+    return formula.falsified(assignment)[~formula.hard]
+
+
+def _with_at_most(
+    count: int, starts: Integers, literals: Indices, weights: Sequence[Any], at_most: Sequence[Any]
+) -> Program:
+    """The soft clauses, the hard ones, and then each `[literals, bound]` or `[literals, bound, sizes]`."""
+    rows, clauses = len(starts) - 1, len(starts) - 1 - len(at_most)
+    sizes: list[Fraction | int] = [1] * starts[clauses]
+    for members, _, *given in at_most:
+        if given and len(given[0]) != len(members):
+            raise InputError(f"an atmost constraint has {len(given[0])} weights for {len(members)} literals")
+        sizes += map(exact_number, given[0]) if given else [1] * len(members)
+    owners, numbers = np.repeat(np.arange(rows), np.diff(starts)), np.arange(rows)
+    stated = Rows.of(
+        [f"clause {row + 1}" if row < clauses else f"atmost {row - clauses + 1}" for row in range(rows)],
+        Terms(owners, np.arange(len(literals) + 1), literals.astype(np.int64), Rationals.of(sizes)),
+        np.where(numbers < clauses, AT_LEAST, AT_MOST),
+        Rationals.of([1] * clauses + [exact_number(constraint[1]) for constraint in at_most]),
+        (
+            Rationals.of([*map(exact_number, weights), *[0] * (rows - len(weights))]),
+            np.where(numbers < len(weights), 0, NO_PENALTY),
+        ),
+    )
+    nothing = Terms.of_pairs(0, np.empty((0, 2), np.int64), Rationals.of([]))
+    return Program(Variables.binary(range(1, count + 1)), nothing, stated)
 
 
 def from_graph(graph: Any, limits: Limits) -> Problem:
@@ -47,25 +86,19 @@ def from_graph(graph: Any, limits: Limits) -> Problem:
     index = {node: position for position, node in enumerate(graph)}
     edges = list(graph.edges(data="weight", default=1))
     pairs = np.array([(index[first], index[second]) for first, second, _ in edges], np.int32).reshape(-1, 2)
-    weights = scale_reals(_numbers([weight for _, _, weight in edges]))
+    weights = scale_objects([weight for _, _, weight in edges])
     return replace(cut_problem(len(index), pairs, weights), labels=tuple(index))
 
 
 def _clause_weights(weights: Sequence[Any]) -> Scaled:
-    numbers = _numbers(weights)
-    if (negative := numbers < 0).any():
-        raise InputError(f"{NEGATIVE_WEIGHT}, but that of soft clause {negative.argmax() + 1} is")
-    if not np.isfinite(numbers).all() or (numbers % 1).any():
-        return scale_reals(numbers)
-    if max(weights, default=0) >= 2**63:
+    numbers = weights if set(map(type, weights)) <= {int} else list(map(exact_number, weights))
+    if min(numbers, default=0) < 0:
+        clause = next(clause for clause, number in enumerate(numbers, 1) if number < 0)
+        raise InputError(f"{NEGATIVE_WEIGHT}, but that of soft clause {clause} is")
+    if any(number.denominator > 1 for number in numbers):
+        return scale_objects(weights, COARSE)
+    if max(numbers, default=0) >= 2**63:
         raise InputError("a soft clause's weight must be below 2^63")
-    whole = np.fromiter(map(int, weights), np.int64)
+    whole = np.fromiter(map(int, numbers), np.int64)
     check_total(whole)
     return Scaled(whole)
-
-
-def _numbers(values: Sequence[Any]) -> np.ndarray:
-    array = np.array(values) if all(isinstance(value, Number) for value in values) else None
-    if array is None or array.dtype.kind == "c":
-        raise InputError("every weight must be a real number")
-    return array.astype(float) if array.dtype == object else array

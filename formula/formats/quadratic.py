@@ -6,35 +6,57 @@ indices is a linear term.
 
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
-from sepsat.formula.arrays import Indices
-from sepsat.formula.formats.numbers import Scaled
+from sepsat.formula.arrays import Assignment, Indices
+from sepsat.formula.formats.numbers import Scaled, blocks
+from sepsat.formula.formats.rounding import with_rounding
 from sepsat.formula.model import Model
 from sepsat.formula.problem import Problem
 from sepsat.formula.quadratic import Quadratic
 
+# A term's value by how many of its two ends are true.
+_IN_CUT, _PRODUCT, _SPIN_PRODUCT, _SPIN = np.array([[0, 1, 0], [0, 0, 1], [1, -1, 1], [-1, 0, 1]], np.int8)
+
 
 def cut_problem(count: int, edges: Indices, weights: Scaled) -> Problem:
     """The cut weighs as much as all positive edges, less the cost."""
-    multiples, unit, precision = weights
+    multiples, unit = weights.multiples, weights.unit
     loops = edges[:, 0] == edges[:, 1]
     uncut = Quadratic.spin(count, edges, np.where(loops, 0, multiples))
     uncut = replace(uncut, constant=uncut.constant + int(np.maximum(multiples[loops], 0).sum()))
-    return Problem(Model(uncut), "maxcut", -unit, unit * int(multiples[multiples > 0].sum()), precision)
+    problem = Problem(Model(uncut), "maxcut", -unit, unit * int(multiples[multiples > 0].sum()))
+    return with_rounding(problem, weights, partial(_term_values, edges, _IN_CUT, _IN_CUT))
 
 
 def energy_problem(
     count: int, pairs: Indices, biases: Scaled, *, spin: bool, maximize: bool, offset: Fraction = Fraction(0)
 ) -> Problem:
-    """A true variable is 1, or spin +1."""
-    sign = -1 if maximize else 1
-    multiples, unit = sign * biases.multiples, sign * biases.unit
-    objective = (Quadratic.spin if spin else Quadratic.binary)(count, pairs, multiples)
+    """A true variable is 1, or spin +1. The model may take over the arrays."""
+    multiples, unit = biases.multiples, -biases.unit if maximize else biases.unit
+    if maximize:
+        np.negative(multiples, out=multiples)
     # Where every variable is false, the cost is the objective's constant.
     scale, energy = 1, 0
     if spin:
-        scale, energy = 2, int(np.where(pairs[:, 0] == pairs[:, 1], -multiples, multiples).sum())
+        scale, energy = 2, int(multiples.sum()) - 2 * int(multiples[pairs[:, 0] == pairs[:, 1]].sum())
+    own_pairs = pairs if biases.originals is None else pairs.copy()
+    objective = (Quadratic.spin if spin else Quadratic.binary)(count, own_pairs, multiples, overwrite=True)
     shift = offset + (energy - scale * objective.constant) * unit
-    return Problem(Model(objective), "bqm", scale * unit, shift, biases.precision)
+    tables = (_SPIN_PRODUCT, _SPIN) if spin else (_PRODUCT, _PRODUCT)
+    problem = Problem(Model(objective), "bqm", scale * unit, shift)
+    return with_rounding(problem, biases, partial(_term_values, pairs, *tables), offset)
+
+
+def _term_values(
+    pairs: Indices, of_two: np.ndarray, of_one: np.ndarray, assignment: Assignment
+) -> np.ndarray:
+    """What each term's coefficient is multiplied by."""
+    factors = np.empty(len(pairs), np.int8)
+    for block in blocks(len(pairs)):
+        firsts, seconds = pairs[block].T
+        true = assignment[firsts] + assignment[seconds]
+        factors[block] = np.where(firsts == seconds, of_one[true], of_two[true])
+    return factors

@@ -33,7 +33,8 @@ def read_maxcut(text: Text, limits: Limits) -> Problem:
     if declared != len(edges):
         cause = f"the header declares {declared} edges, but the file has {len(edges)}"
         warnings.append(text.warning(header.start, cause))
-    return replace(cut_problem(vertices, edges, weights), warnings=tuple(warnings))
+    problem = cut_problem(vertices, edges, weights)
+    return replace(problem, warnings=(*warnings, *problem.warnings))
 
 
 def read_qubo(text: Text, maximize: bool, limits: Limits) -> Problem:
@@ -55,7 +56,7 @@ def read_qubo(text: Text, maximize: bool, limits: Limits) -> Problem:
         )
         warnings.append(text.warning(header.start, cause))
     problem = energy_problem(variables, pairs, biases, spin=False, maximize=maximize)
-    return replace(problem, format="qubo", warnings=tuple(warnings))
+    return replace(problem, format="qubo", warnings=(*warnings, *problem.warnings))
 
 
 def _rows(text: Text, position: int, layout: str, noun: str, indices: range) -> tuple[Indices, Scaled]:

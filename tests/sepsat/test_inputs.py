@@ -3,7 +3,7 @@ from decimal import Decimal
 
 import networkx
 import pytest
-from pysat.formula import CNF, WCNF, CNFPlus
+from pysat.formula import CNF, WCNF
 
 import sepsat
 from sepsat.formula.clauses import HARD
@@ -61,28 +61,21 @@ def test_a_problem_keeps_the_direction_that_it_was_read_with():
         sepsat.solve(sepsat.read(qubo), maximize=True)
 
 
-def at_most():
-    formula = CNFPlus()
-    formula.append([[1, 2], 1], is_atmost=True)
-    return formula
-
-
 @pytest.mark.parametrize(
     ("source", "settings", "cause"),
     [
         (wcnf(-1), {}, "cannot be negative"),
         (wcnf(2**63), {}, "below 2\\^63"),
         (wcnf(float("nan")), {}, "not a finite number"),
-        (at_most(), {}, "cardinality"),
         (networkx.DiGraph([(1, 2)]), {}, "undirected"),
         (networkx.Graph([(1, 2, {"weight": "3"})]), {}, "real number"),
         ("no/such/file", {}, "cannot read no/such/file"),
         (TEXT, {}, "taken as a path"),
         ([[1, 2]], {}, "cannot read a list"),
         (TEXT.encode(), {"maximize": True}, "maximize applies to a QUBO"),
-        (TEXT.encode(), {"format": "lp"}, "unknown format"),
+        (TEXT.encode(), {"format": "xls"}, "unknown format"),
     ],
-    ids=range(11),
+    ids=range(10),
 )
 def test_refusals(source, settings, cause):
     with pytest.raises(sepsat.SepsatError, match=cause):

@@ -1,0 +1,163 @@
+"""A constrained quadratic model as dimod's `to_file` writes it: a header, and then a zip archive.
+
+dimod's loader passes the file's indices to C++ unchecked. The archive has three members for each
+constraint, which `zipfile` takes seconds to open one by one, so its directory is walked here.
+"""
+
+import json
+import struct
+import zlib
+from collections.abc import Hashable, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from sepsat.formula.errors import InputError
+from sepsat.formula.formats.bqm import DAMAGE, damaged, labels_of
+from sepsat.formula.formats.cqm import VARTYPES, Comparison, Expressions, cqm_problem, cqm_variables
+from sepsat.formula.formats.limits import Limits
+from sepsat.formula.problem import Problem
+from sepsat.formula.program import ABSENT
+
+MAGIC = b"DIMODCQM"
+_PREAMBLE = struct.Struct("<8sBBI")
+_EXPRESSION = struct.Struct("<9sBBI")
+_SECTION, _LONG_SECTION = struct.Struct("<4sI"), struct.Struct("<4sQ")
+_FLOAT = struct.Struct("<d")
+_VARIABLE = np.dtype([("vartype", "i1"), ("lower", "<f8"), ("upper", "<f8")])
+_INTERACTION = np.dtype([("ends", "<i4", 2), ("bias", "<f8")])
+_PARTS: tuple[np.dtype, ...] = (np.dtype("<i4"), np.dtype("<f8"), np.dtype("<f8"), _INTERACTION)
+
+_ARCHIVE_END = struct.Struct("<4s8xII2x")
+_ENTRY = struct.Struct("<4s6xH4xIIIHHH8xI")
+_MEMBER = struct.Struct("<26xHH")
+
+
+def read_cqm(content: bytes, limits: Limits) -> Problem:
+    try:
+        magic, major, minor, length = _PREAMBLE.unpack_from(content)
+        if magic != MAGIC:
+            raise InputError("this is not a file that ConstrainedQuadraticModel.to_file wrote")
+        if (major, minor) != (2, 0):
+            raise InputError(
+                f"only version 2.0 of dimod's CQM files is read, and this is {major}.{minor}: "
+                "load it with dimod and save it again"
+            )
+        header = json.loads(content[_PREAMBLE.size : _PREAMBLE.size + length])
+        count = int(header["num_variables"])
+        limits.check_variables(count)
+        members = _members(content, limits)
+        records, _ = _section(members[b"varinfo"], 0, b"VTYP", count * _VARIABLE.itemsize)
+        vartypes, lower, upper = (
+            np.frombuffer(records, _VARIABLE)[name] for name in ("vartype", "lower", "upper")
+        )
+        if not np.isin(vartypes, range(len(VARTYPES))).all():
+            raise ValueError("a variable is of an unknown type")
+        variables = cqm_variables(_labels(members, count), vartypes, lower, upper)
+
+        folders = [name.removesuffix(b"lhs") for name in members if name.endswith(b"/lhs")]
+        names = labels_of(json.loads(b"[%b]" % b",".join(name[len("constraints/") : -1] for name in folders)))
+        comparisons = [_comparison(members, *pair) for pair in zip(folders, names, strict=True)]
+        soft = sum(comparison.penalty is not None for comparison in comparisons)
+        if (len(folders), soft) != (header["num_constraints"], header["num_weighted_constraints"]):
+            raise ValueError("its header counts other constraints than it holds")
+        encoded = [members[b"objective"], *(members[folder + b"lhs"] for folder in folders)]
+        return cqm_problem(variables, _expressions(encoded, count), comparisons, limits)
+    except (*DAMAGE, zlib.error) as error:
+        raise damaged("CQM", error) from None
+
+
+def _members(content: bytes, limits: Limits) -> dict[bytes, bytes]:
+    signature, length, position = _ARCHIVE_END.unpack(content[-_ARCHIVE_END.size :])
+    if signature != b"PK\5\6":
+        raise InputError("the CQM file is truncated: its archive has no end")
+    members, end, total = {}, position + length, 0
+    while position < end:
+        signature, deflated, checksum, stored, size, named, extra, comment, start = _ENTRY.unpack_from(
+            content, position
+        )
+        if signature != b"PK\1\2":
+            raise ValueError("the directory of its archive is broken")
+        total += max(size, stored)
+        limits.check_bytes(total)
+        position += _ENTRY.size
+        name = content[position : position + named]
+        if not content.startswith(name, start + _MEMBER.size):
+            raise ValueError("the two records of a member's name differ")
+        start += _MEMBER.size + sum(_MEMBER.unpack_from(content, start))
+        member = content[start : start + stored]
+        if deflated:
+            member = zlib.decompressobj(-zlib.MAX_WBITS).decompress(member, size + 1)
+        if zlib.crc32(member) != checksum:
+            raise ValueError("a checksum is wrong")
+        members[name] = member
+        position += named + extra + comment
+    return members
+
+
+def _labels(members: dict[bytes, bytes], count: int) -> Sequence[Hashable]:
+    if b"variable_labels.json" not in members:
+        return range(count)
+    labels = labels_of(json.loads(members[b"variable_labels.json"]))
+    if not len(labels) == len(set(labels)) == count:
+        raise ValueError("its variables do not have one label each")
+    return labels
+
+
+def _comparison(members: dict[bytes, bytes], folder: bytes, label: Hashable) -> Comparison:
+    sense, (rhs,) = members[folder + b"sense"].decode(), _FLOAT.unpack(members[folder + b"rhs"])
+    if folder + b"weight" not in members:
+        return Comparison(label, sense, rhs)
+    (weight,) = _FLOAT.unpack(members[folder + b"weight"])
+    return Comparison(label, sense, rhs, weight, members[folder + b"penalty"].decode())
+
+
+def _expressions(encoded: list[bytes], count: int) -> Expressions:
+    """Each lists its variables, and its interactions name them by their places in that list."""
+    shapes, parts = [], []
+    for expression in encoded:
+        start = _EXPRESSION.size + _EXPRESSION.unpack_from(expression)[-1]
+        size, interactions = _shape(expression[_EXPRESSION.size : start])
+        indices, start = _section(expression, start, b"INDX", 4 * size)
+        offset, start = _section(expression, start, b"OFFS", 8)
+        linear, start = _section(expression, start, b"LINB", 8 * size)
+        quadratic, _ = _section(expression, start, b"QUAD", _INTERACTION.itemsize * interactions)
+        shapes.append((size, interactions))
+        parts.append((indices, offset, linear, quadratic))
+    variables, offsets, biases, products = (
+        np.frombuffer(b"".join(part), kind)
+        for part, kind in zip(zip(*parts, strict=True), _PARTS, strict=True)
+    )
+    sizes, counts = np.array(shapes).T
+    numbers = np.arange(len(encoded))
+    owners, places = np.repeat(numbers, counts), products["ends"]
+    if ((variables < 0) | (variables >= count)).any() or (
+        (places < 0) | (places >= sizes[owners, None])
+    ).any():
+        raise ValueError("a term names a variable that it does not have")
+    pairs = np.full((len(offsets) + len(variables), 2), ABSENT)
+    pairs[len(offsets) :, 0] = variables
+    return Expressions(
+        np.concatenate([numbers, np.repeat(numbers, sizes), owners]),
+        np.vstack([pairs, variables[places + (np.cumsum(sizes) - sizes)[owners, None]]]),
+        np.concatenate([offsets, biases, products["bias"]]),
+    )
+
+
+@lru_cache(maxsize=256)
+def _shape(header: bytes) -> tuple[int, int]:
+    described = json.loads(header)
+    if (described["dtype"], described["itype"]) != ("float64", "int32"):
+        raise ValueError("its numbers are of an unknown type")
+    size, interactions = map(int, described["shape"])
+    return size, interactions
+
+
+def _section(member: bytes, start: int, name: bytes, size: int) -> tuple[bytes, int]:
+    """Its data without the padding, and where the next one starts."""
+    layout = _LONG_SECTION if name == b"QUAD" else _SECTION
+    found, length = layout.unpack_from(member, start)
+    start += layout.size
+    if found != name or not 0 <= size <= length < size + 64 or start + length > len(member):
+        raise ValueError(f"its section {name.decode()} is missing or of the wrong size")
+    return member[start : start + size], start + length
