@@ -113,7 +113,8 @@ class Formula:
 
     @cached_property
     def soft_weight(self) -> int:
-        return int(np.maximum(self.clauses.weights, 0).sum(dtype=np.uint64))
+        """Exact even beyond 2^64, which a formula reaches when splitting its clauses repeats weights."""
+        return exact_sum(np.maximum(self.clauses.weights, 0))
 
     @cached_property
     def occurrences(self) -> Occurrences:
@@ -177,6 +178,11 @@ class Formula:
         """This formula, scaled down if need be so that penalties and gadgets fit in int64."""
         room = 2**59 / (1 + np.square(self.lengths, dtype=float).sum())
         return self if self.soft_weight <= room else self.scaled(room / self.soft_weight)
+
+
+def exact_sum(weights: Integers) -> int:
+    """The sum of fewer than 2^31 non-negative weights. Their upper and lower halves cannot overflow."""
+    return (int((weights >> 32).sum()) << 32) + int((weights & 0xFFFFFFFF).sum())
 
 
 def starts_of(lengths: np.ndarray) -> Integers:

@@ -9,7 +9,7 @@ import numpy as np
 
 from sepsat.formula.arrays import Assignment, Indices
 from sepsat.formula.clauses import HARD, INFEASIBLE, Clauses, Formula, Occurrences
-from sepsat.formula.compiled import kernel
+from sepsat.formula.compiled import kernel, saturating_add
 from sepsat.formula.randomness import scramble
 
 # Like a literal, a constant is negated by `^ 1`.
@@ -118,7 +118,7 @@ def _compact(clauses: Clauses, seen_in: Indices, table: Indices) -> tuple[int, n
     """Move the normal form to the front. Returns its number of clauses and the empty ones' cost."""
     starts, literals, weights = clauses
     count = old_end = 0
-    paid, refuted = np.uint64(0), False
+    paid = np.uint64(0)
     for clause in range(len(weights)):
         old_start, old_end = old_end, starts[clause + 1]
         weight = weights[clause]
@@ -138,8 +138,7 @@ def _compact(clauses: Clauses, seen_in: Indices, table: Indices) -> tuple[int, n
         if needless:
             continue
         if end == starts[count]:
-            refuted |= weight == HARD
-            paid += np.uint64(weight)
+            paid = saturating_add(paid, np.uint64(weight))
             continue
         slot = _probe(clauses, table, np.int64(key >> np.uint64(1)), end - starts[count], seen_in, clause)
         twin = table[slot]
@@ -152,7 +151,7 @@ def _compact(clauses: Clauses, seen_in: Indices, table: Indices) -> tuple[int, n
             weights[count] = weight
             count += 1
             starts[count] = end
-    return count, np.uint64(INFEASIBLE) if refuted else paid
+    return count, paid
 
 
 @kernel

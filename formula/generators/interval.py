@@ -10,6 +10,7 @@ import numpy as np
 from sepsat.formula.arrays import Integers
 from sepsat.formula.clauses import HARD, Clauses, Formula
 from sepsat.formula.errors import UsageError
+from sepsat.formula.generators.weights import random_weights
 
 
 def interval(
@@ -24,7 +25,7 @@ def interval(
     rng = np.random.default_rng(seed)
     rows = rng.permutation(variables)[_overlaps(rng, variables, clauses, length)]
     literals = 2 * rng.permuted(rows, axis=1)
-    weights = rng.integers(1, max_weight, variables if cover else clauses, endpoint=True)
+    weights = random_weights(rng, variables if cover else clauses, max_weight)
     if cover:
         prices = Clauses.of_rows(2 * np.arange(variables)[:, np.newaxis] + 1, weights)
         return Formula(variables, Clauses.joined(Clauses.of_rows(literals, HARD), prices))

@@ -5,6 +5,7 @@ import numpy as np
 from sepsat.formula.arrays import Integers
 from sepsat.formula.clauses import HARD, Clauses, Formula, starts_of
 from sepsat.formula.errors import UsageError
+from sepsat.formula.generators.weights import random_weights
 
 
 def torus(rows: int, columns: int, *, max_weight: int = 1, seed: int = 0) -> Formula:
@@ -19,9 +20,9 @@ def torus(rows: int, columns: int, *, max_weight: int = 1, seed: int = 0) -> For
     near = np.repeat(spins, 2)
     far = np.stack([np.roll(spins, -1, axis=1), np.roll(spins, -1, axis=0)], axis=-1).ravel()
     far += rng.integers(0, 2, len(far), np.int32)
-    weights = rng.integers(1, max_weight, len(far), endpoint=True)
+    weights = random_weights(rng, len(far), max_weight, copies=2)
     pairs = np.column_stack([near, far, near ^ 1, far ^ 1]).reshape(-1, 2)
-    return Formula(rows * columns, Clauses.of_rows(pairs, np.repeat(weights, 2)))
+    return Formula(rows * columns, Clauses.of_rows(pairs, weights))
 
 
 def labels(count: int, *, overlaps: float = 6.0, max_weight: int = 100, seed: int = 0) -> Formula:
@@ -32,7 +33,7 @@ def labels(count: int, *, overlaps: float = 6.0, max_weight: int = 100, seed: in
     rng = np.random.default_rng(seed)
     clashes = _close_pairs(rng, count, np.sqrt(overlaps / count) / 2, norm=np.inf)
     clashes = clashes[np.lexsort(clashes.T[::-1])]
-    weights = rng.integers(1, max_weight, count, endpoint=True)
+    weights = random_weights(rng, count, max_weight)
     wishes = Clauses.of_rows(2 * np.arange(count)[:, np.newaxis], weights)
     return Formula(count, Clauses.joined(Clauses.of_rows(2 * clashes + 1, HARD), wishes))
 
@@ -49,7 +50,7 @@ def cover(towns: int, *, reach: float = 6.0, max_weight: int = 100, seed: int = 
     hosts = np.concatenate([everyone, close[:, 1], close[:, 0]])
     literals = 2 * hosts[np.lexsort((hosts, served))].astype(np.int32)
     needs = Clauses(starts_of(np.bincount(served)), literals, np.full(towns, HARD, np.int64))
-    prices = rng.integers(1, max_weight, towns, endpoint=True)
+    prices = random_weights(rng, towns, max_weight)
     return Formula(towns, Clauses.joined(needs, Clauses.of_rows(2 * everyone[:, np.newaxis] + 1, prices)))
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from sepsat.formula.arrays import Integers
 from sepsat.formula.clauses import HARD, Clauses, Formula
 from sepsat.formula.errors import UsageError
+from sepsat.formula.generators.weights import random_weights
 
 
 def random_ksat(
@@ -17,7 +18,7 @@ def random_ksat(
         raise UsageError(f"{hard} of {clauses} clauses cannot be hard")
     rng = np.random.default_rng(seed)
     literals = 2 * _subsets(rng, clauses, length, variables) + rng.integers(0, 2, (clauses, length))
-    weights = rng.integers(1, max_weight, clauses, endpoint=True)
+    weights = random_weights(rng, clauses, max_weight)
     weights[:hard] = HARD
     return Formula(variables, Clauses.of_rows(literals, weights))
 
@@ -37,7 +38,7 @@ def degenerate(variables: int, clauses: int, width: int, *, seed: int = 0) -> Fo
     arrivals = (
         rng.exponential(size=(variables - 1, min(width, clauses))).cumsum(axis=1) / later[:, np.newaxis]
     )
-    first = np.argsort(arrivals, axis=None)[:clauses] // max(1, arrivals.shape[1])
+    first = np.argsort(arrivals, axis=None, kind="stable")[:clauses] // max(1, arrivals.shape[1])
     pairs = np.column_stack([first, rng.integers(first + 1, variables)])
     return Formula(variables, Clauses.of_rows(2 * pairs + rng.integers(0, 2, pairs.shape), 1))
 

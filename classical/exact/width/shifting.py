@@ -40,8 +40,7 @@ class Relaxation:
 
     def __init__(self, formula: Formula, clusters: Clusters) -> None:
         self.clusters = clusters
-        total = int(np.maximum(formula.clauses.weights, 0).sum(dtype=float))
-        self.scale = max(1, min(_FINEST_SCALE, 2**62 // (total + 1)))
+        self.scale = max(1, min(_FINEST_SCALE, 2**62 // (formula.soft_weight + 1)))
         # After the clusters come the constant, as a cluster of no variables, and room for one marginal.
         self.starts = starts_of(np.append(1 << clusters.sizes, 1))
         self.tables = np.zeros(self.starts[-1] + (1 << clusters.scopes.shape[1]), np.uint64)
