@@ -51,7 +51,7 @@ class Decomposition:
     @cached_property
     def entries(self) -> float:
         """The assignments of all bags together: the work of dynamic programming."""
-        return float(np.exp2(np.minimum(self.sizes + 1, 900)).sum())
+        return float(np.ldexp(1.0, np.minimum(self.sizes + 1, 900)).sum())
 
     @cached_property
     def boundaries(self) -> Graph:

@@ -66,7 +66,7 @@ def _bias(graph: Graph, heuristic: str, rng: np.random.Generator) -> Reals:
         return rng.random(count)
     ranks = np.argsort(sweep(graph, rng)) if heuristic == "sweep" else np.arange(count)
     # A gentle slope lets vertices of low degree go before their turn.
-    return np.exp2(rng.uniform(-1, 2, 1)) * ranks
+    return 2.0 ** rng.uniform(-1, 2) * ranks
 
 
 def _eliminated(

@@ -7,17 +7,16 @@ METIS or a sweep bisects the graph. The cut edges form a bipartite graph, and it
 import numpy as np
 import pymetis
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from sepsat.decompose.graph import Graph, subgraph
-from sepsat.formula.arrays import Indices, Mask
+from sepsat.decompose.graph import Graph
+from sepsat.formula.arrays import Indices, Integers, Mask
 from sepsat.formula.compiled import kernel
 
 BALANCE = 3 / 4
 """No side holds more than this share of the counted vertices."""
 _IMBALANCE_PER_MILLE = 80
 _AVOIDED_EDGE_WEIGHT = 3
-_UNSEEN, _DEAD = -1, -2
 
 
 def bisect(graph: Graph, counted: Mask, share: float, seed: int, avoid: Mask | None = None) -> Mask:
@@ -48,13 +47,13 @@ def bisect(graph: Graph, counted: Mask, share: float, seed: int, avoid: Mask | N
 
 def sweep(graph: Graph, rng: np.random.Generator) -> Indices:
     """The vertices in a breadth-first order, from a random vertex of low degree in each component."""
-    count = graph.num_vertices
-    shuffle = rng.permutation(count).astype(np.int32)
-    starts, neighbours = subgraph(graph, shuffle)
-    if not len(neighbours):
-        return shuffle
-    matrix = csr_array((np.ones(len(neighbours), bool), neighbours, starts), shape=(count, count))
-    return shuffle[reverse_cuthill_mckee(matrix, symmetric_mode=True)[::-1]]
+    # scipy's version picks its roots by an unstable sort, whose ties fall differently on each processor.
+    count, degrees = graph.num_vertices, np.diff(graph.starts)
+    shuffle = rng.permutation(count)
+    roots = shuffle[np.argsort(degrees[shuffle], kind="stable")]
+    order = np.empty(count, np.int32)
+    _cuthill_mckee(graph, degrees, roots, np.zeros(count, bool), order)
+    return order
 
 
 def bisect_by_sweep(graph: Graph, counted: Mask, share: float, rng: np.random.Generator) -> Mask:
@@ -69,42 +68,66 @@ def bisect_by_sweep(graph: Graph, counted: Mask, share: float, rng: np.random.Ge
 
 def separate(graph: Graph, side: Mask) -> Mask:
     """The fewest vertices whose removal leaves no edge between `side` and the rest."""
-    mate, reached_from, queue = np.full((3, graph.num_vertices), _UNSEEN, np.int32)
-    _match(graph, side, mate, reached_from, queue)
-    # Of each matched edge, take the far end if an unmatched near vertex reaches it, else the near end.
-    matched = np.flatnonzero(~side & (mate >= 0))
-    separator = np.zeros(graph.num_vertices, bool)
-    separator[np.where(reached_from[matched] == _DEAD, matched, mate[matched])] = True
+    count = graph.num_vertices
+    cut = Graph(np.zeros(count + 1, np.int64), np.empty(len(graph.neighbours) // 2, np.int32))
+    _list_cut_edges(graph, side, cut)
+    size = cut.starts[-1]
+    matrix = csr_array((np.ones(size, bool), cut.neighbours[:size], cut.starts), shape=(count, count))
+    partners = maximum_bipartite_matching(matrix, perm_type="row")
+    # Start from the near ends of the matched edges. The other near vertices then show which must move.
+    separator = np.zeros(count, bool)
+    separator[partners[partners >= 0]] = True
+    _cover(cut, partners, np.empty(count, np.int32), separator)
     return separator
 
 
 @kernel
-def _match(graph: Graph, near: Mask, mate: Indices, reached_from: Indices, queue: Indices) -> None:
-    """A maximum matching of the cut edges, by breadth-first augmenting paths.
+def _list_cut_edges(graph: Graph, near: Mask, cut: Graph) -> None:
+    """Each edge that crosses the cut, in the row of its near end."""
+    end = 0
+    for vertex in range(len(near)):
+        if near[vertex]:
+            for neighbour in graph.neighbours[graph.starts[vertex] : graph.starts[vertex + 1]]:
+                if not near[neighbour]:
+                    cut.neighbours[end] = neighbour
+                    end += 1
+        cut.starts[vertex + 1] = end
 
-    The far vertices of a failed search can lie on no later augmenting path; they are left `_DEAD`.
-    """
-    for root in range(len(near)):
-        if not near[root]:
-            continue
-        queue[0], head, tail, free = root, 0, 1, -1
-        while head < tail and free < 0:
-            vertex = queue[head]
+
+@kernel
+def _cover(cut: Graph, partners: Indices, stack: Indices, separator: Mask) -> None:
+    """Cover each edge at a near vertex outside the separator by its far end, whose partner then leaves."""
+    height = 0
+    for vertex in range(len(separator)):
+        if cut.starts[vertex] < cut.starts[vertex + 1] and not separator[vertex]:
+            stack[height] = vertex
+            height += 1
+    while height:
+        height -= 1
+        near = stack[height]
+        for far in cut.neighbours[cut.starts[near] : cut.starts[near + 1]]:
+            if not separator[far]:
+                separator[far], separator[partners[far]] = True, False
+                stack[height] = partners[far]
+                height += 1
+
+
+@kernel
+def _cuthill_mckee(graph: Graph, degrees: Integers, roots: Integers, seen: Mask, order: Indices) -> None:
+    """Breadth first from each root not yet seen, taking a vertex's neighbours by rising degree."""
+    head = tail = 0
+    for root in roots:
+        if not seen[root]:
+            seen[root], order[tail] = True, root
+            tail += 1
+        while head < tail:
+            vertex, first_child = order[head], tail
             head += 1
-            for position in range(graph.starts[vertex], graph.starts[vertex + 1]):
-                far = graph.neighbours[position]
-                if near[far] or reached_from[far] != _UNSEEN:
-                    continue
-                reached_from[far] = vertex
-                if mate[far] < 0:
-                    free = far
-                    break
-                queue[tail] = mate[far]
-                tail += 1
-        far = free
-        while far >= 0:
-            vertex = reached_from[far]
-            mate[far], mate[vertex], far = vertex, far, mate[vertex]
-        for position in range(tail):
-            if mate[queue[position]] >= 0:
-                reached_from[mate[queue[position]]] = _UNSEEN if free >= 0 else _DEAD
+            for neighbour in graph.neighbours[graph.starts[vertex] : graph.starts[vertex + 1]]:
+                if not seen[neighbour]:
+                    place = tail
+                    while place > first_child and degrees[order[place - 1]] > degrees[neighbour]:
+                        order[place] = order[place - 1]
+                        place -= 1
+                    seen[neighbour], order[place] = True, neighbour
+                    tail += 1

@@ -30,7 +30,7 @@ class _Table(NamedTuple):
 def table_bytes(decomposition: Decomposition) -> float:
     """An upper bound on the memory of `count_by_tables`: a bag, and every table that waits for its parent."""
     entry_bytes = _BYTES_PER_ENTRY + decomposition.spans / 7
-    tables = np.exp2(np.minimum(decomposition.sizes, 900)) * entry_bytes
+    tables = np.ldexp(entry_bytes, np.minimum(decomposition.sizes, 900))
     freed = np.bincount(decomposition.parents + 1, tables, len(tables) + 1)[1:]
     return float((np.cumsum(tables - freed) + freed + 4 * tables).max(initial=0))
 

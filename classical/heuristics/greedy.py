@@ -15,7 +15,7 @@ from sepsat.formula.compiled import kernel
 _UNSET = 2
 _HARD_SHARE = 0.001
 """What an open hard clause weighs, as a share of the mean soft weight: it can still be forced later."""
-_SHARES = np.append([0, 1], 0.5 ** np.arange(62))
+_SHARES = np.append([0, 1], np.ldexp(1.0, -np.arange(62)))
 """The share of its weight that a clause has a say with, by its number of free literals."""
 
 

@@ -38,7 +38,7 @@ class TablePlan(NamedTuple):
                 break
             if rest.width <= WIDEST_TABLE and (programme := BucketElimination(rest, ceiling)).bytes <= room:
                 return cls(formula, np.setdiff1d(decomposition.order, rest.order), rest, programme)
-            weights = np.repeat(np.exp2(rest.sizes), rest.sizes)
+            weights = np.repeat(np.ldexp(1.0, rest.sizes), rest.sizes)
             busiest = np.bincount(rest.boundaries.neighbours, weights, len(rest.order)).argmax()
             rest = rest.restricted(np.delete(np.arange(len(rest.order), dtype=np.int32), busiest))
         return None
