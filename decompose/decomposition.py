@@ -26,7 +26,7 @@ class Decomposition:
     parents: Indices
     """-1 for a root."""
     sizes: Integers
-    """Of the boundaries."""
+    """How many vertices each node has in its boundary."""
     spans: Indices
     """The subtree of node i is the last `spans[i]` nodes up to i."""
 

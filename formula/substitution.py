@@ -19,20 +19,20 @@ _MAX_WEIGHT = 2**63 - 1
 
 
 def constants(assignment: Assignment) -> Indices:
-    """The image that fixes every variable."""
+    """The substitution that fixes every variable."""
     return FALSE - assignment.astype(np.int32)
 
 
-def pull_back(image: Indices, assignment: Assignment) -> Assignment:
+def pull_back(substitution: Indices, assignment: Assignment) -> Assignment:
     """The old variables' values under an assignment of the new ones."""
-    # Both constants shift to index -1, where the appended 1 waits.
-    return np.append(assignment, np.uint8(1))[image >> 1] ^ (image & 1).astype(np.uint8)
+    # Both constants shift to index -1. A 1 is appended there, and their last bit negates it or not.
+    return np.append(assignment, np.uint8(1))[substitution >> 1] ^ (substitution & 1).astype(np.uint8)
 
 
-def substitute(formula: Formula, image: Indices, num_variables: int) -> Formula:
-    """Replace each variable v by `image[v]`: `TRUE`, `FALSE` or a literal of a new variable."""
+def substitute(formula: Formula, substitution: Indices, num_variables: int) -> Formula:
+    """Replace each variable v by `substitution[v]`: `TRUE`, `FALSE` or a literal of a new variable."""
     starts, literals, weights = formula.clauses
-    replaced = (image[literals >> 1] ^ (literals & 1)).astype(np.int32, copy=False)
+    replaced = (substitution[literals >> 1] ^ (literals & 1)).astype(np.int32, copy=False)
     return _normalised_in_place(
         Clauses(starts.copy(), replaced, weights.copy()), num_variables, formula.offset
     )
@@ -44,9 +44,9 @@ def normalise(formula: Formula) -> Formula:
 
 def normalise_struck(formula: Formula) -> Formula:
     """The normal form of clauses in which literals were struck out, by writing `FALSE` over them."""
-    # `FALSE` is the negation of variable -1, whose image is the last.
-    image = np.append(2 * np.arange(formula.num_variables, dtype=np.int32), np.int32(TRUE))
-    return substitute(formula, image, formula.num_variables)
+    # `FALSE` is the negation of variable -1, whose replacement is the last.
+    substitution = np.append(2 * np.arange(formula.num_variables, dtype=np.int32), np.int32(TRUE))
+    return substitute(formula, substitution, formula.num_variables)
 
 
 def condition(formula: Formula, variables: Indices, assignment: Assignment) -> Formula:
@@ -106,8 +106,8 @@ def _copy_conditioned(
             variable = clauses.literals[position] >> 1
             slot = slots[variable]
             inside = 0 <= slot < len(variables) and variables[slot] == variable
-            image = 2 * slot if inside else FALSE - assignment[variable]
-            part.literals[end] = image ^ (clauses.literals[position] & 1)
+            replacement = 2 * slot if inside else FALSE - assignment[variable]
+            part.literals[end] = replacement ^ (clauses.literals[position] & 1)
             end += 1
         part.starts[row + 1] = end
         part.weights[row] = clauses.weights[clause]

@@ -10,8 +10,9 @@ from benchmarks.report import markdown_table
 from sepsat.classical.exact.branching.autarky import autarky
 from sepsat.classical.exact.branching.branch import branch
 from sepsat.classical.exact.branching.plans import bfs_separator
+from sepsat.classical.exact.branching.statistics import Statistics
 from sepsat.classical.exact.branching.two_sat import global_2sat, local_2sat
-from sepsat.classical.exact.branching.vectors import Progress, branching_number
+from sepsat.classical.exact.branching.vectors import branching_number
 from sepsat.classical.search.context import Incumbent, Search
 from sepsat.decompose.graph import constraint_graph
 from sepsat.formula.clauses import Clauses, Formula
@@ -34,12 +35,12 @@ def regular(degree: int, variables: int, seed: int) -> Formula:
 def most_nodes(technique, formulas) -> int:
     counts = []
     for formula in formulas:
-        search, progress = (
+        search, statistics = (
             Search(Incumbent(normalise(formula)), Deadline(), np.random.default_rng(0), DEFAULT_MEMORY),
-            Progress(),
+            Statistics(),
         )
-        list(technique(search, progress))
-        counts.append(progress.nodes)
+        list(technique(search, statistics))
+        counts.append(statistics.nodes)
     return max(counts)
 
 

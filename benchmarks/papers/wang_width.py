@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 
 from benchmarks.report import markdown_table
-from sepsat.classical.exact.width.descent import predicted_visits
+from sepsat.classical.exact.width.and_or import predicted_visits
 from sepsat.decompose.decomposition import Decomposition
 from sepsat.decompose.graph import Graph, constraint_graph
 from sepsat.decompose.narrowing import narrow_decomposition

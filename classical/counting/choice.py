@@ -9,7 +9,7 @@ from sepsat.classical.counting.components import count_by_components
 from sepsat.classical.counting.tables import count_by_tables, table_bytes
 from sepsat.classical.exact.branching.two_sat import count_global, count_local
 from sepsat.classical.exact.ps_width import count_by_order
-from sepsat.classical.exact.width.dp import allowance
+from sepsat.classical.exact.width.memory import allowance
 from sepsat.classical.exact.width.strengthening import strengthen
 from sepsat.classical.heuristics.sat import first_feasible
 from sepsat.classical.reductions import reduce

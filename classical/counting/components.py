@@ -26,7 +26,7 @@ _Solving = Generator[bytes, _Optima, _Optima]
 """Yields the components that it needs solved, and is sent their answers."""
 
 
-class _Space(NamedTuple):
+class _Workspace(NamedTuple):
     values: Assignment
     trail: Indices
     variable_marks: Integers
@@ -44,7 +44,7 @@ class _Counter:
         variables, clauses = formula.num_variables, formula.num_clauses
         self._formula = formula
         self._mark = 0
-        self._space = _Space(
+        self._space = _Workspace(
             np.full(variables, _OPEN, np.uint8),
             np.empty(variables + 1, np.int32),
             np.zeros(variables, np.int64),
@@ -133,7 +133,7 @@ def _open_literals(clauses: Clauses, clause: int, values: Assignment) -> tuple[i
 
 @kernel
 def _propagate(
-    clauses: Clauses, occurrences: Occurrences, space: _Space, literal: int, mark: int
+    clauses: Clauses, occurrences: Occurrences, space: _Workspace, literal: int, mark: int
 ) -> tuple[int, np.uint64]:
     """Set a literal and all that hard clauses then force. Returns the trail's length and the cost paid."""
     values, trail = space.values, space.trail
@@ -160,26 +160,23 @@ def _propagate(
 
 @kernel
 def _split(
-    clauses: Clauses, occurrences: Occurrences, space: _Space, variables: Indices, mark: int
+    clauses: Clauses, occurrences: Occurrences, space: _Workspace, variables: Indices, mark: int
 ) -> tuple[int, int]:
     """Write the keys of the open variables' components. Returns their number, and that of free variables.
 
     A search from the highest variable meets a component's clauses in one order only, so equal
     components have equal keys. Clauses that are still whole follow from the variables.
     """
-    values, marks, queue, cursors, keys = (
-        space.values,
-        space.variable_marks,
-        space.queue,
-        space.cursors,
-        space.keys,
-    )
+    values, marks, queue = space.values, space.variable_marks, space.queue
+    cursors, keys = space.cursors, space.keys
     parts = free = end = 0
     for root in variables:
         if values[root] != _OPEN:
             continue
         if marks[root] < mark:
-            marks[root], queue[0], head, tail, shortened, constrained = mark + parts, root, 0, 1, 0, False
+            marks[root], queue[0] = mark + parts, root
+            head, tail = 0, 1
+            shortened, constrained = 0, False
             while head < tail:
                 variable = queue[head]
                 head += 1

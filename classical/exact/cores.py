@@ -83,7 +83,7 @@ class _CoreSearch:
 
     def _relax_exclusive_sets(self) -> Steps:
         """Find sets of assumptions of which propagation allows at most one, and relax each at once."""
-        rivals: dict[int, set[int]] = defaultdict(set)
+        exclusions: dict[int, set[int]] = defaultdict(set)
         negations = {-selector for selector in self.weights}
         failed, allowance = [], _PROBING_WORK
         for selector in self.rc2.sels:
@@ -93,8 +93,8 @@ class _CoreSearch:
                 continue
             excluded = negations.intersection(implied)
             for literal in excluded:
-                rivals[selector].add(-literal)
-                rivals[-literal].add(selector)
+                exclusions[selector].add(-literal)
+                exclusions[-literal].add(selector)
             work = _CALL_WORK + len(implied) + 4 * len(excluded)
             allowance -= work
             if self._spend(work):
@@ -106,18 +106,18 @@ class _CoreSearch:
             self.rc2.garbage.add(selector)
             self.oracle.add_clause([-selector])
         self.rc2.filter_assumps()
-        free = set(rivals).difference(failed)
-        degrees = {selector: len(rivals[selector] & free) for selector in free}
+        free = set(exclusions).difference(failed)
+        degrees = {selector: len(exclusions[selector] & free) for selector in free}
         while free:
             members = [min(free, key=degrees.__getitem__)]
-            candidates = rivals[members[0]] & free
+            candidates = exclusions[members[0]] & free
             while candidates:
                 members.append(min(candidates, key=degrees.__getitem__))
-                candidates &= rivals[members[-1]]
+                candidates &= exclusions[members[-1]]
             free.difference_update(members)
             for member in members:
-                for rival in rivals[member] & free:
-                    degrees[rival] -= 1
+                for other in exclusions[member] & free:
+                    degrees[other] -= 1
             if len(members) > 1:
                 self.rc2.process_am1(members)
             if self._spend(len(self.weights)):
@@ -202,10 +202,8 @@ class _CoreSearch:
             # With `expect_interrupt`, PySAT releases the GIL and leaves SIGINT alone.
             answer = self.oracle.solve_limited(assumptions, expect_interrupt=True)
             totals = self.oracle.accum_stats()
-            before, self.searched = (
-                self.searched,
-                totals["propagations"] + _CONFLICT_WORK * totals["conflicts"],
-            )
+            before = self.searched
+            self.searched = totals["propagations"] + _CONFLICT_WORK * totals["conflicts"]
             if self._spend(_CALL_WORK + len(assumptions) + self.searched - before):
                 yield
             if answer is not None or (last is not None and totals["conflicts"] >= last):

@@ -1,4 +1,4 @@
-"""The dynamic programme over a linear order (Sæther, Telle and Vatshelle 2015).
+"""Dynamic programming over a linear order (Sæther, Telle and Vatshelle 2015).
 
 A cut's table has a row for each set of later clauses that the earlier variables can satisfy, and a
 column for each set of earlier clauses that the later variables can. A cell holds the least cost of the
@@ -27,7 +27,7 @@ _DIGIT_BITS = 56
 _DIGIT_MASK = 2**_DIGIT_BITS - 1
 
 
-class _Programme(NamedTuple):
+class _Transitions(NamedTuple):
     elements: Indices
     ahead: Sweep
     behind: Sweep
@@ -40,12 +40,12 @@ class Tables:
     def __init__(self, formula: Formula, cuts: Cuts, counting: bool) -> None:
         sizes = cuts.table_sizes
         self._formula = formula
-        self._programme = _Programme(*cuts, formula.clauses.weights, starts_of(sizes))
-        self.cells = int(self._programme.offsets[-1])
+        self._transitions = _Transitions(*cuts, formula.clauses.weights, starts_of(sizes))
+        self.cells = int(self._transitions.offsets[-1])
         self._largest = int(sizes.max())
         self._digits = formula.num_variables // _DIGIT_BITS + 1 if counting else 0
         span = math.isqrt(self.cells * self._largest)
-        firsts = np.searchsorted(self._programme.offsets[:-1], np.arange(0, self.cells, span), "right") - 1
+        firsts = np.searchsorted(self._transitions.offsets[:-1], np.arange(0, self.cells, span), "right") - 1
         bounds = np.union1d(firsts, len(cuts.elements))
         self._segments = list(pairwise(bounds.tolist()))
         self._room = min(self.cells, span + 2 * self._largest)
@@ -66,7 +66,7 @@ class Tables:
         for first, last in reversed(self._segments):
             costs[: self._size(first)] = checkpoints.pop()
             yield from self._fill(first, last, costs, no_ways)
-            row, column = _trace(self._programme, first, last, costs, row, column, assignment)
+            row, column = _trace(self._transitions, first, last, costs, row, column, assignment)
         return assignment
 
     def count(self) -> Generator[None, None, tuple[int, int]]:
@@ -78,30 +78,30 @@ class Tables:
         cost = int(costs[0]) + self._formula.offset
         if cost >= INFEASIBLE:
             return INFEASIBLE, 0
-        digits = ways[len(self._programme.elements) & 1, 0].astype("<u8").view(np.uint8).reshape(-1, 8)
+        digits = ways[len(self._transitions.elements) & 1, 0].astype("<u8").view(np.uint8).reshape(-1, 8)
         return cost, int.from_bytes(digits[:, : _DIGIT_BITS // 8].tobytes(), "little")
 
     def _size(self, cut: int) -> int:
-        return int(self._programme.offsets[cut + 1] - self._programme.offsets[cut])
+        return int(self._transitions.offsets[cut + 1] - self._transitions.offsets[cut])
 
     def _fill(self, first: int, last: int, costs: Costs, ways: Integers) -> Steps:
         step = first
         while step < last:
-            step = _fill(self._programme, first, step, last, costs, ways)
+            step = _fill(self._transitions, first, step, last, costs, ways)
             yield
 
     def _cross(self, first: int, last: int, costs: Costs, ways: Integers) -> Steps:
         """Fill a segment, and move its last table to the front, where the next segment starts."""
         yield from self._fill(first, last, costs, ways)
-        start = self._programme.offsets[last] - self._programme.offsets[first]
+        start = self._transitions.offsets[last] - self._transitions.offsets[first]
         costs[: self._size(last)] = costs[start : start + self._size(last)]
 
 
 @kernel
-def _moves(programme: _Programme, step: int) -> tuple[Indices, Indices, int]:
+def _moves(transitions: _Transitions, step: int) -> tuple[Indices, Indices, int]:
     """The moves of the old rows, those of the new columns, and the variable or else -1 - the clause."""
-    ahead, behind, back = programme.ahead, programme.behind, len(programme.elements) - 1 - step
-    element, num_variables = programme.elements[step], len(programme.elements) - len(programme.weights)
+    ahead, behind, back = transitions.ahead, transitions.behind, len(transitions.elements) - 1 - step
+    element, num_variables = transitions.elements[step], len(transitions.elements) - len(transitions.weights)
     return (
         ahead.moves[ahead.starts[step] : ahead.starts[step + 1]],
         behind.moves[behind.starts[back] : behind.starts[back + 1]],
@@ -110,11 +110,11 @@ def _moves(programme: _Programme, step: int) -> tuple[Indices, Indices, int]:
 
 
 @kernel
-def _fill(programme: _Programme, first: int, step: int, last: int, costs: Costs, ways: Integers) -> int:
+def _fill(transitions: _Transitions, first: int, step: int, last: int, costs: Costs, ways: Integers) -> int:
     """Take some steps of the segment that starts at cut `first`. Returns the cut reached."""
-    offsets, work = programme.offsets, 0
+    offsets, work = transitions.offsets, 0
     while step < last and work < _STEP_WORK:
-        rows, columns, element = _moves(programme, step)
+        rows, columns, element = _moves(transitions, step)
         old = costs[offsets[step] - offsets[first] : offsets[step + 1] - offsets[first]]
         new = costs[offsets[step + 1] - offsets[first] : offsets[step + 2] - offsets[first]]
         for cell in range(len(new)):
@@ -124,7 +124,7 @@ def _fill(programme: _Programme, first: int, step: int, last: int, costs: Costs,
         digits = digits if digits < ways.shape[2] else ways.shape[2]
         for value in range(1 + (element >= 0)):
             for row in range(len(rows)):
-                weight = 0 if element >= 0 or rows[row, 1] else programme.weights[-1 - element]
+                weight = 0 if element >= 0 or rows[row, 1] else transitions.weights[-1 - element]
                 old_row, new_row = row * (len(old) // len(rows)), rows[row, value] * len(columns)
                 for column in range(len(columns)):
                     source, target = old_row + columns[column, value], new_row + column
@@ -149,19 +149,25 @@ def _add_ways(ways: Integers, old: int, source: int, target: int, digits: int, t
 
 @kernel
 def _trace(
-    programme: _Programme, first: int, last: int, costs: Costs, row: int, column: int, assignment: Assignment
+    transitions: _Transitions,
+    first: int,
+    last: int,
+    costs: Costs,
+    row: int,
+    column: int,
+    assignment: Assignment,
 ) -> tuple[int, int]:
     """From a cell at cut `last`, follow a cheapest way back to a cell at cut `first`."""
-    offsets = programme.offsets
+    offsets = transitions.offsets
     for step in range(last - 1, first - 1, -1):
-        rows, columns, element = _moves(programme, step)
+        rows, columns, element = _moves(transitions, step)
         old_columns = (offsets[step + 1] - offsets[step]) // len(rows)
         reached = costs[offsets[step + 1] - offsets[first] + row * len(columns) + column]
         for choice in range(len(rows) * (1 + (element >= 0))):
             source, value = choice % len(rows), choice // len(rows)
             cost = costs[offsets[step] - offsets[first] + source * old_columns + columns[column, value]]
             if element < 0 and not (rows[source, 1] or columns[column, 1]):
-                cost = saturating_add(cost, programme.weights[-1 - element])
+                cost = saturating_add(cost, transitions.weights[-1 - element])
             if rows[source, value] == row and cost == reached:
                 row, column = source, columns[column, value]
                 if element >= 0:

@@ -15,7 +15,7 @@ from sepsat.formula.errors import UsageError
 
 _LINEAR_BYTES = 128
 """What each literal and variable adds to the memory cap."""
-_GLANCE_BYTES = 2**24
+_TRIAL_BYTES = 2**24
 """A sweep that fills this much takes a few tens of milliseconds."""
 _CELLS_PER_SECOND = 10**8
 _SHORT_CLAUSE = 5
@@ -44,12 +44,11 @@ def prove_if_ordered(search: Search) -> Steps:
         yield
         if candidate is None:
             continue
-        budget = room // 4 if candidate.k <= _SMALL_K else min(room // 4, _GLANCE_BYTES)
+        budget = room // 4 if candidate.k <= _SMALL_K else min(room // 4, _TRIAL_BYTES)
         if cuts := (yield from cuts_of(formula, candidate.order, budget)):
             tables = Tables(formula, cuts, counting=False)
-            if tables.nbytes <= room and tables.cells <= _CELLS_PER_SECOND * min(
-                search.horizon, _MOST_SECONDS
-            ):
+            seconds = tables.cells / _CELLS_PER_SECOND
+            if tables.nbytes <= room and seconds <= min(search.horizon, _MOST_SECONDS):
                 yield from _solve(search, tables)
         return
 
@@ -75,11 +74,11 @@ def _room(search: Search) -> int:
 
 
 def _narrowest(search: Search, counting: bool) -> Generator[None, None, Tables]:
-    """Glance at every order before any gets the whole memory."""
+    """Try every order briefly before any gets the whole memory."""
     formula, room = search.formula, _room(search)
     best: Tables | None = None
     least_k, least_bytes = formula.num_variables, None
-    for budget in sorted({min(_GLANCE_BYTES, room // 4), room // 4}):
+    for budget in sorted({min(_TRIAL_BYTES, room // 4), room // 4}):
         for candidate in candidates(formula):
             yield
             if candidate is None:

@@ -154,7 +154,8 @@ def _backtrack(solver: Solver, level: int) -> None:
             if solver.heap_places[literal >> 1] == _NONE:
                 counts[_HEAP_SIZE] += 1
                 _sift_up(solver, literal >> 1, counts[_HEAP_SIZE] - 1)
-        counts[_HEIGHT], counts[_PROPAGATED], counts[_LEVEL] = height, min(height, counts[_PROPAGATED]), level
+        counts[_HEIGHT], counts[_LEVEL] = height, level
+        counts[_PROPAGATED] = min(height, counts[_PROPAGATED])
 
 
 @inline_kernel
@@ -162,7 +163,8 @@ def _sift_up(solver: Solver, variable: int, place: int) -> None:
     heap = solver.heap
     while place and solver.activities[heap[(place - 1) >> 1]] < solver.activities[variable]:
         heap[place] = heap[(place - 1) >> 1]
-        solver.heap_places[heap[place]], place = place, (place - 1) >> 1
+        solver.heap_places[heap[place]] = place
+        place = (place - 1) >> 1
     heap[place], solver.heap_places[variable] = variable, place
 
 
@@ -180,7 +182,9 @@ def _next_decision(solver: Solver) -> int:
                 child += 1
             if activities[heap[child]] <= activities[last]:
                 break
-            heap[place], solver.heap_places[heap[child]], place = heap[child], place, child
+            heap[place] = heap[child]
+            solver.heap_places[heap[place]] = place
+            place = child
         heap[place], solver.heap_places[last] = last, place
         solver.heap_places[top] = _NONE
         if not (solver.holds[2 * top] | solver.holds[2 * top + 1]):
@@ -317,11 +321,8 @@ def _watch_next(solver: Solver) -> None:
     arena, place = solver.arena, solver.counts[_ARENA_END]
     for watch in range(2):
         literal, link = arena[place + _HEADER + watch], place + 1 + 2 * watch
-        arena[link], arena[link + 1], solver.watchers[literal] = (
-            solver.watchers[literal],
-            literal,
-            2 * place + watch,
-        )
+        arena[link], arena[link + 1] = solver.watchers[literal], literal
+        solver.watchers[literal] = 2 * place + watch
     solver.counts[_ARENA_END] += _HEADER + arena[place]
 
 

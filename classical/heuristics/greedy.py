@@ -1,7 +1,7 @@
 """GreedySearch: one pass along a degeneracy order, in linear time (Wang 2009, Algorithm 4.1).
 
 Each variable takes the value that satisfies more weight among the clauses not yet satisfied. Wang has
-only soft clauses of two literals. Here each further free literal halves a clause's say, and a hard
+only soft clauses of two literals. Here each further free literal halves a clause's weight, and a hard
 clause that is down to one literal forces it at once.
 """
 
@@ -10,13 +10,13 @@ import numpy as np
 from sepsat.classical.search.context import Search, Steps
 from sepsat.formula.arrays import Assignment, Indices, Integers, Reals
 from sepsat.formula.clauses import Clauses, Formula, Occurrences
-from sepsat.formula.compiled import kernel
+from sepsat.formula.compiled import inline_kernel, kernel
+from sepsat.formula.propagation import UNSET, Propagator, decide, propagate_units
 
-_UNSET = 2
 _HARD_SHARE = 0.001
 """What an open hard clause weighs, as a share of the mean soft weight: it can still be forced later."""
 _SHARES = np.append([0, 1], np.ldexp(1.0, -np.arange(62)))
-"""The share of its weight that a clause has a say with, by its number of free literals."""
+"""The share of its weight that a clause counts with, by its number of free literals."""
 
 
 def greedy(search: Search) -> Steps:
@@ -31,17 +31,10 @@ def greedy_assignment(formula: Formula, rng: np.random.Generator) -> Assignment:
 
 def greedy_search(formula: Formula, order: Indices) -> Assignment:
     mean_weight = max(1.0, formula.soft_weight / max(1, formula.num_clauses - int(formula.hard.sum())))
-    assignment = np.full(formula.num_variables, _UNSET, np.uint8)
-    _assign(
-        formula.clauses,
-        formula.occurrences,
-        order,
-        np.where(formula.hard, -_HARD_SHARE * mean_weight, formula.clauses.weights),
-        formula.lengths.astype(np.int32),
-        np.empty(formula.num_variables, np.int32),
-        assignment,
-    )
-    return assignment
+    weights = np.where(formula.hard, _HARD_SHARE * mean_weight, formula.clauses.weights)
+    propagator = Propagator.of(formula)
+    _assign(propagator, order, weights)
+    return propagator.values
 
 
 def degeneracy_order(formula: Formula, rng: np.random.Generator) -> Indices:
@@ -60,7 +53,10 @@ def degeneracy_order(formula: Formula, rng: np.random.Generator) -> Indices:
 
 @kernel
 def _tally(clauses: Clauses, tallies: Integers, degrees: Indices) -> None:
-    """A tally's low half counts the clause's variables and its high half sums them, which names the last."""
+    """A tally's low 32 bits count the clause's unplaced variables, and its high bits sum their numbers.
+
+    When the count is down to 1, the sum is therefore the variable that is left.
+    """
     for clause in range(len(tallies)):
         start, end = clauses.starts[clause], clauses.starts[clause + 1]
         for position in range(start, end):
@@ -82,13 +78,17 @@ def _peel(
     stacked, listed, lowest, placed = 0, len(order), 0, 0
     while placed < len(order):
         while stacked < listed:
-            degree = degrees[entries[stacked]] = degrees[entries[stacked]] - (stacked >= len(order))
+            # The first entries list every variable once. Each later one stands for a fall in degree.
+            degree = degrees[entries[stacked]] - (stacked >= len(order))
+            degrees[entries[stacked]] = degree
             below[stacked], tops[degree] = tops[degree], stacked
             lowest = degree if degree < lowest else lowest
             stacked += 1
         while tops[lowest] < 0:
             lowest += 1
-        variable, tops[lowest] = entries[tops[lowest]], below[tops[lowest]]
+        entry = tops[lowest]
+        tops[lowest] = below[entry]
+        variable = entries[entry]
         if degrees[variable] < 0:
             continue
         degrees[variable], order[placed] = -1, variable
@@ -101,55 +101,22 @@ def _peel(
             listed += tallies[clause] & 0xFFFFFFFF == 1
 
 
-@kernel
-def _say(occurrences: Occurrences, weights: Reals, free: Indices, literal: int) -> float:
+@inline_kernel
+def _score(propagator: Propagator, weights: Reals, literal: int) -> float:
+    """The weight of the literal's open clauses, each discounted for its other free literals."""
+    (starts, listed), free = propagator.occurrences, propagator.free
     total = 0.0
-    for occurrence in range(occurrences.starts[literal], occurrences.starts[literal + 1]):
-        clause = occurrences.clauses[occurrence]
-        total += abs(weights[clause]) * _SHARES[free[clause] if free[clause] < len(_SHARES) else 0]
+    for occurrence in range(starts[literal], starts[literal + 1]):
+        clause = listed[occurrence]
+        total += weights[clause] * _SHARES[free[clause] if free[clause] < len(_SHARES) else 0]
     return total
 
 
 @kernel
-def _assign(
-    clauses: Clauses,
-    occurrences: Occurrences,
-    order: Indices,
-    weights: Reals,
-    free: Indices,
-    trail: Indices,
-    assignment: Assignment,
-) -> None:
-    """Hard clauses have negative `weights`. A satisfied clause has no `free` literals."""
-    done = end = chosen = 0
-    for clause in range(len(free)):
-        if (free[clause] == 1) & (weights[clause] < 0):
-            end += _force(clauses, clause, trail[end:], assignment)
-    while done < len(order):
-        if done == end:
-            while assignment[order[chosen]] != _UNSET:
-                chosen += 1
-            true = 2 * order[chosen]
-            value = _say(occurrences, weights, free, true) >= _say(occurrences, weights, free, true + 1)
-            trail[end], assignment[order[chosen]] = true + 1 - value, value
-            end += 1
-        literal = trail[done]
-        done += 1
-        for occurrence in range(occurrences.starts[literal], occurrences.starts[literal + 1]):
-            free[occurrences.clauses[occurrence]] = 0
-        for occurrence in range(occurrences.starts[literal ^ 1], occurrences.starts[(literal ^ 1) + 1]):
-            clause = occurrences.clauses[occurrence]
-            free[clause] -= free[clause] > 0
-            if (free[clause] == 1) & (weights[clause] < 0):
-                end += _force(clauses, clause, trail[end:], assignment)
-
-
-@kernel
-def _force(clauses: Clauses, clause: int, trail: Indices, assignment: Assignment) -> bool:
-    """Make the clause's one unset literal true, if it still has one."""
-    for position in range(clauses.starts[clause], clauses.starts[clause + 1]):
-        literal = clauses.literals[position]
-        if assignment[literal >> 1] == _UNSET:
-            trail[0], assignment[literal >> 1] = literal, 1 - (literal & 1)
-            return True
-    return False
+def _assign(propagator: Propagator, order: Indices, weights: Reals) -> None:
+    assigned = propagate_units(propagator)
+    for variable in order:
+        if propagator.values[variable] == UNSET:
+            positive = 2 * variable
+            is_negated = _score(propagator, weights, positive) < _score(propagator, weights, positive + 1)
+            assigned = decide(propagator, positive + is_negated, assigned)

@@ -22,7 +22,7 @@ _STEP_WORK = 500_000
 _TIE_BREAKS = 2**31
 
 
-class _Walk(NamedTuple):
+class _LocalSearch(NamedTuple):
     """An assignment with what it takes to flip quickly. The tournament's keys are the gains."""
 
     clauses: Clauses
@@ -31,40 +31,40 @@ class _Walk(NamedTuple):
     true_counts: Indices
     tournament: Tournament
     cost: Integers
-    chance: RandomState
+    random_state: RandomState
 
 
 def ols(search: Search) -> Steps:
-    walk = _start(search, _penalised(search.formula))
+    state = _start(search, _penalised(search.formula))
     variable = 0
     while variable < search.formula.num_variables:
-        variable = _sweep(walk, variable)
+        variable = _sweep(state, variable)
         yield
-    search.incumbent.offer(walk.assignment, "ols")
+    search.incumbent.offer(state.assignment, "ols")
 
 
 def gsat(search: Search) -> Steps:
     formula = _penalised(search.formula)
     record = 2**63 - 1
     for _ in range(TRIES):
-        walk = _start(search, formula)
+        state = _start(search, formula)
         flips = FLIPS_PER_VARIABLE * formula.num_variables
         while True:
-            if walk.cost[0] < record:
-                record = int(walk.cost[0])
-                search.incumbent.offer(walk.assignment, "gsat")
+            if state.cost[0] < record:
+                record = int(state.cost[0])
+                search.incumbent.offer(state.assignment, "gsat")
             yield
             if not flips:
                 break
-            flips = _climb(walk, flips, record)
+            flips = _climb(state, flips, record)
 
 
 def _penalised(formula: Formula) -> Formula:
-    tame = formula.scaled_to_int64()
-    return tame.reweighted(np.where(tame.hard, tame.soft_weight + 1, tame.clauses.weights))
+    scaled = formula.scaled_to_int64()
+    return scaled.reweighted(np.where(scaled.hard, scaled.soft_weight + 1, scaled.clauses.weights))
 
 
-def _start(search: Search, formula: Formula) -> _Walk:
+def _start(search: Search, formula: Formula) -> _LocalSearch:
     """At random, unless there are hard clauses and a way to satisfy them is known."""
     best = search.incumbent.best
     if best is not None and HARD in search.formula.clauses.weights:
@@ -78,7 +78,7 @@ def _start(search: Search, formula: Formula) -> _Walk:
     at_stake = np.repeat(true_counts, formula.lengths) == holds
     gains = np.zeros(formula.num_variables, np.int64)
     np.add.at(gains, literals >> 1, np.repeat(weights, formula.lengths) * at_stake * (1 - 2 * holds))
-    return _Walk(
+    return _LocalSearch(
         formula.clauses,
         search.formula.occurrences,
         assignment,
@@ -90,57 +90,57 @@ def _start(search: Search, formula: Formula) -> _Walk:
 
 
 @kernel
-def _sweep(walk: _Walk, variable: int) -> int:
+def _sweep(state: _LocalSearch, variable: int) -> int:
     work = 0
-    while variable < len(walk.assignment) and work < _STEP_WORK:
-        work += _flip(walk, variable) if walk.tournament.keys[variable] > 0 else 1
+    while variable < len(state.assignment) and work < _STEP_WORK:
+        work += _flip(state, variable) if state.tournament.keys[variable] > 0 else 1
         variable += 1
     return variable
 
 
 @kernel
-def _climb(walk: _Walk, flips: int, record: int) -> int:
-    """Returns the flips that are left. Pauses early rather than walk away from a new record."""
+def _climb(state: _LocalSearch, flips: int, record: int) -> int:
+    """Returns the flips that are left. Pauses early rather than move away from a new record."""
     work = 0
     while flips and work < _STEP_WORK:
-        variable = np.int64(walk.tournament.winners[1])
-        if walk.tournament.keys[variable] < 0 and walk.cost[0] < record:
+        variable = np.int64(state.tournament.winners[1])
+        if state.tournament.keys[variable] < 0 and state.cost[0] < record:
             break
-        work += _flip(walk, variable)
+        work += _flip(state, variable)
         flips -= 1
     return flips
 
 
 @kernel
-def _flip(walk: _Walk, variable: int | np.int64) -> int:
+def _flip(state: _LocalSearch, variable: int | np.int64) -> int:
     """Returns the work done."""
-    starts, literals, weights = walk.clauses
-    gain = walk.tournament.keys[variable]
-    walk.cost[0] -= gain
-    walk.assignment[variable] ^= 1
-    _add_gain(walk, variable, -2 * gain)
-    first, middle = walk.occurrences.starts[2 * variable], walk.occurrences.starts[2 * variable + 1]
-    last = walk.occurrences.starts[2 * variable + 2]
+    starts, literals, weights = state.clauses
+    gain = state.tournament.keys[variable]
+    state.cost[0] -= gain
+    state.assignment[variable] ^= 1
+    _add_gain(state, variable, -2 * gain)
+    first, middle = state.occurrences.starts[2 * variable], state.occurrences.starts[2 * variable + 1]
+    last = state.occurrences.starts[2 * variable + 2]
     work = 1 + last - first
     for occurrence in range(first, last):
-        clause = walk.occurrences.clauses[occurrence]
-        change = 1 if (occurrence < middle) == walk.assignment[variable] else -1
-        others_true = walk.true_counts[clause] - (change < 0)
-        walk.true_counts[clause] += change
+        clause = state.occurrences.clauses[occurrence]
+        change = 1 if (occurrence < middle) == state.assignment[variable] else -1
+        others_true = state.true_counts[clause] - (change < 0)
+        state.true_counts[clause] += change
         if others_true > 1:
             continue
         work += starts[clause + 1] - starts[clause]
         for position in range(starts[clause], starts[clause + 1]):
             other = np.int64(literals[position] >> 1)
             if other != variable and others_true == 0:
-                _add_gain(walk, other, -change * weights[clause])
-            elif other != variable and walk.assignment[other] != literals[position] & 1:
-                _add_gain(walk, other, change * weights[clause])
+                _add_gain(state, other, -change * weights[clause])
+            elif other != variable and state.assignment[other] != literals[position] & 1:
+                _add_gain(state, other, change * weights[clause])
     return work
 
 
 @kernel
-def _add_gain(walk: _Walk, variable: int | np.int64, amount: int) -> None:
-    walk.tournament.keys[variable] += amount
-    walk.tournament.tie_breaks[variable] = random_below(walk.chance, _TIE_BREAKS)
-    replay(walk.tournament, variable)
+def _add_gain(state: _LocalSearch, variable: int | np.int64, amount: int) -> None:
+    state.tournament.keys[variable] += amount
+    state.tournament.tie_breaks[variable] = random_below(state.random_state, _TIE_BREAKS)
+    replay(state.tournament, variable)

@@ -33,7 +33,9 @@ def guided_search(search: Search) -> Steps:
     for number in itertools.count():
         best = search.incumbent.assignment()[smaller.kept]
         model = np.concatenate([best, ~long_soft.falsified(best)])
-        protected = (model[goals >> 1] != goals & 1) & (rng.random(len(goals)) < rng.random() * bool(number))
+        # The first pass protects nothing, and later ones a random share of the goals that hold.
+        drawn = rng.random(len(goals)) < rng.random()
+        protected = (model[goals >> 1] != goals & 1) & drawn & (number > 0)
         pending = goals[np.lexsort([-weights * rng.uniform(1, _JITTER, len(goals)), ~protected])]
         cdcl.reset(solver, pending >> 1)
         while len(failing := np.flatnonzero(model[pending >> 1] == pending & 1)):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sepsat.classical.exact.width.dp import optimise_narrow_part
+from sepsat.classical.exact.width.narrow_part import optimise_narrow_part
 from sepsat.classical.search.context import Search, Steps
 from sepsat.decompose.leaves import Leaf
 from sepsat.formula.arrays import Assignment, Indices, Integers, Mask

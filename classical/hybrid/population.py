@@ -10,7 +10,7 @@ from collections.abc import Generator, Sequence
 
 import numpy as np
 
-from sepsat.classical.exact.width.dp import optimise_narrow_part
+from sepsat.classical.exact.width.narrow_part import optimise_narrow_part
 from sepsat.classical.hybrid.contraction import MOST_MEMBERS, Contraction, contract, is_cut
 from sepsat.classical.search.context import Search, Solution, Steps
 from sepsat.formula.arrays import Assignment

@@ -10,6 +10,7 @@ import numpy as np
 from sepsat.formula.arrays import Assignment, Costs, Indices, Integers
 from sepsat.formula.clauses import HARD, Clauses, Formula
 from sepsat.formula.compiled import kernel
+from sepsat.formula.union_find import find_root
 
 
 def recombine(formula: Formula, first: Assignment, second: Assignment) -> Assignment:
@@ -25,14 +26,6 @@ def recombine(formula: Formula, first: Assignment, second: Assignment) -> Assign
         np.zeros((formula.num_variables, 2), np.uint64),
     )
     return child
-
-
-@kernel
-def _root(parents: Indices, variable: int) -> int:
-    while parents[variable] != variable:
-        parents[variable] = parents[parents[variable]]
-        variable = parents[variable]
-    return variable
 
 
 @kernel
@@ -63,16 +56,16 @@ def _recombine(
             for position in range(starts[clause], starts[clause + 1]):
                 variable = literals[position] >> 1
                 if first[variable] != second[variable]:
-                    parents[_root(parents, variable)] = _root(parents, anchor)
+                    parents[find_root(parents, variable)] = find_root(parents, anchor)
     for clause in range(len(weights)):
         if deciding[clause] >= 0:
-            component, loser = _root(parents, deciding[clause] >> 1), deciding[clause] & 1
+            component, loser = find_root(parents, deciding[clause] >> 1), deciding[clause] & 1
             if weights[clause] == HARD:
                 broken[component, loser] += 1
             else:
                 costs[component, loser] += np.uint64(weights[clause])
     for variable in range(len(first)):
-        component = _root(parents, variable)
+        component = find_root(parents, variable)
         more_broken = broken[component, 1] - broken[component, 0]
         if more_broken < 0 or (more_broken == 0 and costs[component, 1] <= costs[component, 0]):
             first[variable] = second[variable]

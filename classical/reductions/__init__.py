@@ -2,7 +2,7 @@
 
 The rules are those of Raible and Fernau ("A new upper bound for Max-2-SAT"), with weights, and what
 hard clauses imply. RR-1 is part of the normal form, and RR-2 and subsumption keep the cost of every
-assignment. Each other rule replaces variables by constants or literals, so one image undoes them all.
+assignment. Each other rule replaces variables by constants or literals, so one substitution undoes them all.
 """
 
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ _WORTHWHILE_SHARE = 0.03
 class Reduction:
     formula: Formula
     """In normal form, with the same optimum as the original."""
-    image: Indices
+    substitution: Indices
     """What each original variable became: a constant, or a literal of `formula`."""
     kept: Indices
     """Which original variable each variable of `formula` is."""
@@ -39,7 +39,7 @@ class Reduction:
 
     def lift(self, assignment: Assignment) -> Assignment:
         """An assignment of the original formula at the same cost."""
-        return pull_back(self.image, assignment)
+        return pull_back(self.substitution, assignment)
 
     def project(self, assignment: Assignment) -> Assignment:
         """An assignment of the reduced formula that costs no more."""
@@ -52,7 +52,7 @@ class Reduction:
             return self
         renumbered = _composed(replacements, 2 * np.cumsum(stays, dtype=np.int32) - 2)
         formula = substitute(self.formula, renumbered, int(stays.sum()))
-        return Reduction(formula, _composed(self.image, renumbered), self.kept[stays])
+        return Reduction(formula, _composed(self.substitution, renumbered), self.kept[stays])
 
     def reduced(self, deadline: Deadline, counting: bool = False) -> "Reduction":
         """Go on by the rules, until they gain too little or the time is up."""
@@ -64,7 +64,7 @@ class Reduction:
                 reduction = reduction.replacing(rule(reduction.formula))
                 if reduction.formula.offset == INFEASIBLE:
                     return reduction.replacing(np.full(reduction.formula.num_variables, TRUE, np.int32))
-            reduction = Reduction(merged(subsumed(reduction.formula)), reduction.image, reduction.kept)
+            reduction = Reduction(merged(subsumed(reduction.formula)), reduction.substitution, reduction.kept)
             work += before.num_clauses
             gain = _size(before) - _size(reduction.formula)
             if gain <= (_WORTHWHILE_SHARE * _size(before) if work > _FREE_WORK else 0):
@@ -82,7 +82,7 @@ def reduce(formula: Formula, deadline: Deadline, counting: bool = False) -> Redu
 
 
 def _composed(first: Indices, second: Indices) -> Indices:
-    # Both constants shift to index -1, where the appended one waits.
+    # Both constants shift to index -1. `TRUE` is appended there, and their last bit negates it or not.
     return np.append(second, np.int32(TRUE))[first >> 1] ^ (first & 1)
 
 

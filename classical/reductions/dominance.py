@@ -14,8 +14,8 @@ from sepsat.formula.clauses import HARD, Clauses, Formula, Occurrences
 from sepsat.formula.compiled import kernel
 from sepsat.formula.substitution import FALSE, TRUE
 
-# A tally is indexed by the other literal of a binary clause, by the sign of the variable under study,
-# and by these two: a weight and a count.
+# `tally[other, sign, kind]` sums the binary clauses that hold the literal `other` and the variable under
+# study with that sign. For the kind `_SOFT` it is their weight, and for `_HARD` their number.
 _SOFT, _HARD = 0, 1
 # Its last rows are for unit clauses, for all clauses, and a pair that stays empty.
 _UNITS, _ALL, _NOTHING = FALSE, TRUE, -4
@@ -24,9 +24,9 @@ _VISITS_PER_LITERAL = 8
 
 
 def dominated(formula: Formula) -> Indices:
-    """RR-3 to RR-5, as an image of the variables among themselves."""
+    """RR-3 to RR-5, as a substitution of the variables among themselves."""
     count = formula.num_variables
-    image = 2 * np.arange(count, dtype=np.int32)
+    substitution = 2 * np.arange(count, dtype=np.int32)
     _dominate(
         formula.clauses,
         formula.occurrences,
@@ -35,19 +35,19 @@ def dominated(formula: Formula) -> Indices:
         np.arange(count, dtype=np.int32),
         np.ones(count, np.bool_),
         np.zeros(count, np.bool_),
-        image,
+        substitution,
     )
-    return image
+    return substitution
 
 
 def autark(formula: Formula) -> Indices:
     """The largest autarky within the assignment that gives each variable its commoner sign."""
     counts = np.diff(formula.occurrences.starts)
     values = (counts[::2] > counts[1::2]).astype(np.uint8)
-    image = FALSE - values.astype(np.int32)
+    substitution = FALSE - values.astype(np.int32)
     support, pending = np.zeros((2, formula.num_clauses), np.int32)
-    _shrink_to_autarky(formula.clauses, formula.occurrences, values, support, pending, image)
-    return image
+    _shrink_to_autarky(formula.clauses, formula.occurrences, values, support, pending, substitution)
+    return substitution
 
 
 @kernel
@@ -59,7 +59,7 @@ def _dominate(
     queue: Indices,
     queued: Mask,
     is_companion: Mask,
-    image: Indices,
+    substitution: Indices,
 ) -> None:
     """A companion gains clauses that `occurrences` does not list, so it waits for the next sweep."""
     starts, literals, _ = clauses
@@ -72,8 +72,8 @@ def _dominate(
             continue
         first, last = occurrences.starts[2 * variable], occurrences.starts[2 * variable + 2]
         visits -= 1 + last - first
-        replacement = _replacement(clauses, occurrences, tally, satisfied, image, variable)
-        image[variable] = replacement
+        replacement = _replacement(clauses, occurrences, tally, satisfied, substitution, variable)
+        substitution[variable] = replacement
         if replacement >> 1 == variable:
             queued[variable] = False
         elif replacement >= 0:
@@ -94,7 +94,12 @@ def _dominate(
 
 @kernel
 def _replacement(
-    clauses: Clauses, occurrences: Occurrences, tally: Costs, satisfied: Mask, image: Indices, variable: int
+    clauses: Clauses,
+    occurrences: Occurrences,
+    tally: Costs,
+    satisfied: Mask,
+    substitution: Indices,
+    variable: int,
 ) -> int:
     """A constant, a literal of a companion, or else the variable's own literal."""
     first, last = occurrences.starts[2 * variable], occurrences.starts[2 * variable + 2]
@@ -105,14 +110,14 @@ def _replacement(
             kind = int(clauses.weights[clause] == HARD)
             amount = np.uint64(abs(clauses.weights[clause]))
             tally[_ALL, sign, kind] += amount
-            other = _other_literal(clauses, image, clause, variable)
+            other = _other_literal(clauses, substitution, clause, variable)
             if other != _NOTHING:
                 tally[other, sign, kind] += amount
     own = 2 * int64(variable)
     sign = _dominant_sign(tally, int64(_NOTHING))
     replacement = own if sign == _UNDECIDED else TRUE ^ sign
     for occurrence in range(first, last):
-        other = _other_literal(clauses, image, occurrences.clauses[occurrence], variable)
+        other = _other_literal(clauses, substitution, occurrences.clauses[occurrence], variable)
         if other < 0:
             continue
         if replacement == own:
@@ -125,13 +130,13 @@ def _replacement(
 
 
 @kernel
-def _other_literal(clauses: Clauses, image: Indices, clause: int, variable: int) -> int:
-    """The image of a binary clause's other literal: `FALSE` for a unit, `_NOTHING` for a longer one."""
+def _other_literal(clauses: Clauses, substitution: Indices, clause: int, variable: int) -> int:
+    """What replaces a binary clause's other literal: `FALSE` for a unit, `_NOTHING` for a longer one."""
     start, length = clauses.starts[clause], clauses.starts[clause + 1] - clauses.starts[clause]
     if length != 2:
         return int64(FALSE if length == 1 else _NOTHING)
     literal = clauses.literals[start + (clauses.literals[start] >> 1 == variable)]
-    return int64(image[literal >> 1] ^ (literal & 1))
+    return int64(substitution[literal >> 1] ^ (literal & 1))
 
 
 @kernel
@@ -163,7 +168,7 @@ def _shrink_to_autarky(
     values: Assignment,
     support: Indices,
     pending: Indices,
-    image: Indices,
+    substitution: Indices,
 ) -> None:
     """Free the variables of every clause that the values still held do not satisfy."""
     height = 0
@@ -177,9 +182,9 @@ def _shrink_to_autarky(
         unsatisfied = pending[height]
         for position in range(clauses.starts[unsatisfied], clauses.starts[unsatisfied + 1]):
             variable = clauses.literals[position] >> 1
-            if image[variable] >= 0:
+            if substitution[variable] >= 0:
                 continue
-            image[variable] = 2 * variable
+            substitution[variable] = 2 * variable
             lost = 2 * variable + 1 - values[variable]
             for occurrence in range(occurrences.starts[lost], occurrences.starts[lost + 1]):
                 clause = occurrences.clauses[occurrence]

@@ -74,8 +74,8 @@ def eliminate(formula: Formula) -> Generator[None, None, Eliminated]:
             break
     kept = np.zeros(formula.num_variables, bool)
     kept[formula.used_variables] = True
-    image = 2 * np.cumsum(kept, dtype=np.int32) - 2
-    return Eliminated(substitute(formula, image, len(formula.used_variables)), kept, passes)
+    substitution = 2 * np.cumsum(kept, dtype=np.int32) - 2
+    return Eliminated(substitute(formula, substitution, len(formula.used_variables)), kept, passes)
 
 
 def _one_pass(formula: Formula) -> tuple[Indices, Clauses]:

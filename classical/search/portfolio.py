@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from sepsat.classical.exact.branching.branch import branch
-from sepsat.classical.exact.branching.vectors import Progress
+from sepsat.classical.exact.branching.statistics import Statistics
 from sepsat.classical.exact.cores import cores
 from sepsat.classical.exact.ps_width import prove_if_ordered
 from sepsat.classical.exact.width.bounds import lower_bound
@@ -71,7 +71,7 @@ def quick_provers(formula: Formula, prover_weight: float) -> list[Entry]:
 
 
 def slow_provers(formula: Formula, prover_weight: float) -> list[Entry]:
-    progress = Progress()
+    progress = Statistics()
 
     def branching_share(account: Account) -> float:
         reach = progress.explored * account.search.deadline.remaining
@@ -83,7 +83,7 @@ def slow_provers(formula: Formula, prover_weight: float) -> list[Entry]:
     chained = len(formula.clauses.literals) > _SHORT_CLAUSE * formula.num_clauses
     entries = [Entry(lower_bound, base=0.3 if chained or _is_encoded(formula) else 1.5)]
     if formula.num_variables <= _MOST_BRANCHING_VARIABLES:
-        entries.append(Entry(partial(branch, progress=progress), branching_share))
+        entries.append(Entry(partial(branch, statistics=progress), branching_share))
     return entries
 
 

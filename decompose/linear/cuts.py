@@ -56,7 +56,7 @@ class Cuts(NamedTuple):
         return self.ahead.sizes * self.behind.sizes[::-1]
 
 
-class _Line(NamedTuple):
+class _BitLayout(NamedTuple):
     """A set is a row of bits. A clause has its bit from its first variable to its own place."""
 
     elements: Indices
@@ -83,8 +83,8 @@ def ps_width_of(formula: Formula, order: Order, budget: int) -> int | None:
 
 def _sweep(formula: Formula, elements: Indices, budget: int) -> Generator[None, None, Sweep | None]:
     bits = np.full(formula.num_clauses, -1, np.int32)
-    line = _Line(elements, formula.occurrences, ranks_of(elements)[formula.num_variables :], bits)
-    words = _deal_bits(line, np.empty_like(bits)) // 64 + 1
+    layout = _BitLayout(elements, formula.occurrences, ranks_of(elements)[formula.num_variables :], bits)
+    words = _allocate_bits(layout, np.empty_like(bits)) // 64 + 1
     # Pages are only committed as they are written, so room for the whole budget costs nothing yet.
     rows = min(budget // (8 * words + 8), 2**28) + 1
     sweep = Sweep(np.zeros(len(elements) + 1, np.int64), np.empty((rows, 2), np.int32))
@@ -93,7 +93,7 @@ def _sweep(formula: Formula, elements: Indices, budget: int) -> Generator[None, 
     table, changes = np.empty(8 * widest, np.int32), np.empty((2, words), np.uint64)
     step, count = 0, 1
     while step < len(elements):
-        step, count = _advance(line, step, count, sets, table, changes, sweep)
+        step, count = _advance(layout, step, count, sets, table, changes, sweep)
         if not count:
             return None
         yield
@@ -101,41 +101,41 @@ def _sweep(formula: Formula, elements: Indices, budget: int) -> Generator[None, 
 
 
 @kernel
-def _deal_bits(line: _Line, spare: Indices) -> int:
+def _allocate_bits(layout: _BitLayout, spare: Indices) -> int:
     """Returns how many bits are ever in use at once."""
-    num_variables = len(line.elements) - len(line.bits)
-    dealt = num_spare = 0
-    for step in range(len(line.elements)):
-        element = line.elements[step]
+    num_variables = len(layout.elements) - len(layout.bits)
+    allocated = num_spare = 0
+    for step in range(len(layout.elements)):
+        element = layout.elements[step]
         if element >= num_variables:
-            spare[num_spare] = line.bits[element - num_variables]
+            spare[num_spare] = layout.bits[element - num_variables]
             num_spare += spare[num_spare] >= 0
             continue
         for occurrence in range(
-            line.occurrences.starts[2 * element], line.occurrences.starts[2 * element + 2]
+            layout.occurrences.starts[2 * element], layout.occurrences.starts[2 * element + 2]
         ):
-            clause = line.occurrences.clauses[occurrence]
-            if line.ranks[clause] > step and line.bits[clause] < 0:
+            clause = layout.occurrences.clauses[occurrence]
+            if layout.ranks[clause] > step and layout.bits[clause] < 0:
                 if num_spare:
                     num_spare -= 1
-                    line.bits[clause] = spare[num_spare]
+                    layout.bits[clause] = spare[num_spare]
                 else:
-                    line.bits[clause] = dealt
-                    dealt += 1
-    return dealt
+                    layout.bits[clause] = allocated
+                    allocated += 1
+    return allocated
 
 
 @kernel
 def _advance(
-    line: _Line, step: int, count: int, sets: Costs, table: Indices, changes: Costs, sweep: Sweep
+    layout: _BitLayout, step: int, count: int, sets: Costs, table: Indices, changes: Costs, sweep: Sweep
 ) -> tuple[int, int]:
     """Take some steps. Returns the cut reached and its number of sets, which is 0 if they do not fit."""
     words, work = sets.shape[2], 0
-    while step < len(line.elements) and work < _STEP_WORK:
+    while step < len(layout.elements) and work < _STEP_WORK:
         first_row = sweep.starts[step]
         if first_row + count > len(sweep.moves) or 2 * count > sets.shape[1]:
             return step, 0
-        is_variable = _list_changes(line, step, changes)
+        is_variable = _list_changes(layout, step, changes)
         old, new = sets[step & 1], sets[~step & 1]
         slots = 4
         while slots < 4 * count:
@@ -162,21 +162,21 @@ def _advance(
 
 
 @kernel
-def _list_changes(line: _Line, step: int, changes: Costs) -> bool:
+def _list_changes(layout: _BitLayout, step: int, changes: Costs) -> bool:
     """The bits that each value of a variable sets, or the bit that a clause clears. True for a variable."""
     for word in range(changes.shape[1]):
         changes[0, word] = changes[1, word] = 0
-    element, num_variables = line.elements[step], len(line.elements) - len(line.bits)
+    element, num_variables = layout.elements[step], len(layout.elements) - len(layout.bits)
     if element >= num_variables:
-        bit = line.bits[element - num_variables]
+        bit = layout.bits[element - num_variables]
         if bit >= 0:
             changes[0, bit >> 6] = np.uint64(1 << (bit & 63))
         return False
-    starts = line.occurrences.starts
+    starts = layout.occurrences.starts
     for occurrence in range(starts[2 * element], starts[2 * element + 2]):
-        clause = line.occurrences.clauses[occurrence]
-        if line.ranks[clause] > step:
-            bit, value = line.bits[clause], np.int64(occurrence < starts[2 * element + 1])
+        clause = layout.occurrences.clauses[occurrence]
+        if layout.ranks[clause] > step:
+            bit, value = layout.bits[clause], np.int64(occurrence < starts[2 * element + 1])
             changes[value, bit >> 6] |= np.uint64(1 << (bit & 63))
     return True
 

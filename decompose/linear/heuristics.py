@@ -61,7 +61,8 @@ def shifted(formula: Formula, order: Order) -> Generator[None, None, Order]:
 @kernel
 def _take_greedily(graph: Graph, placed_neighbours: Tournament, elements: Indices) -> None:
     for step in range(len(elements)):
-        vertex = elements[step] = placed_neighbours.winners[1]
+        vertex = placed_neighbours.winners[1]
+        elements[step] = vertex
         placed_neighbours.keys[vertex] = -1
         replay(placed_neighbours, np.int64(vertex))
         for position in range(graph.starts[vertex], graph.starts[vertex + 1]):

@@ -60,7 +60,7 @@ class Lease(NamedTuple):
 
 
 @dataclass
-class Progress:
+class Checkpoint:
     """What a job has used and found, over all its attempts."""
 
     seconds: float = 0.0
@@ -193,10 +193,10 @@ class Store:
             destination.writelines(rows.scalars())
         destination.flush()
 
-    def save(self, lease: Lease, progress: Progress, lease_seconds: float) -> bool:
-        """Store progress and renew the lease. True if the job is to be cancelled."""
-        values = _progress_values(progress)
-        changed = 1 if progress.result else case((jobs.c.qpu_seconds != progress.qpu_seconds, 1), else_=0)
+    def save(self, lease: Lease, checkpoint: Checkpoint, lease_seconds: float) -> bool:
+        """Store a checkpoint and renew the lease. True if the job is to be cancelled."""
+        values = _checkpoint_values(checkpoint)
+        changed = 1 if checkpoint.result else case((jobs.c.qpu_seconds != checkpoint.qpu_seconds, 1), else_=0)
         renewal = update(jobs).where(_held(lease))
         renewal = renewal.values(
             leased_until=Now() + lease_seconds, revision=jobs.c.revision + changed, **values
@@ -207,9 +207,9 @@ class Store:
             raise LeaseLost
         return bool(cancelling)
 
-    def end(self, lease: Lease, state: State, progress: Progress, error: str | None = None) -> State:
+    def end(self, lease: Lease, state: State, checkpoint: Checkpoint, error: str | None = None) -> State:
         """Give a job up, finished or back to the queue. Returns its new state."""
-        values = _progress_values(progress)
+        values = _checkpoint_values(checkpoint)
         with self.database.writing() as connection:
             if state == "queued" and _locked(connection, _held(lease)).cancelling:
                 state = "cancelled"
@@ -253,9 +253,9 @@ def _job(row: _Row) -> Job:
     return Job.model_validate(row._asdict() | parsed)
 
 
-def _progress_values(progress: Progress) -> dict[str, Any]:
-    values: dict[str, Any] = {"seconds": progress.seconds, "qpu_seconds": progress.qpu_seconds}
-    if result := progress.result:
+def _checkpoint_values(checkpoint: Checkpoint) -> dict[str, Any]:
+    values: dict[str, Any] = {"seconds": checkpoint.seconds, "qpu_seconds": checkpoint.qpu_seconds}
+    if result := checkpoint.result:
         values["result"] = result.model_dump_json()
         values["summary"] = result.model_dump_json(exclude={"assignment", "history", "bounds"})
         # A resumed solve that has built no tree yet leaves the earlier one in place.

@@ -13,7 +13,7 @@ from sepsat.service.jobs import FINAL_STATES, State
 from sepsat.service.logs import log
 from sepsat.service.settings import Settings
 from sepsat.service.store.database import Unavailable
-from sepsat.service.store.jobs import Claim, LeaseLost, Progress, Store
+from sepsat.service.store.jobs import Checkpoint, Claim, LeaseLost, Store
 from sepsat.service.workers.protocol import OverMemory, Report, Signal, Solve, Worker, WorkerLost
 from sepsat.service.workers.resume import continued, what_is_left
 
@@ -41,7 +41,7 @@ class Attempt:
     ) -> None:
         self._job, self._lease = claim.job, claim.lease
         self._worker, self._store, self._settings, self._shutdown = worker, store, settings, shutdown
-        self._earlier = Progress(claim.seconds, claim.job.qpu_seconds, claim.job.result)
+        self._earlier = Checkpoint(claim.seconds, claim.job.qpu_seconds, claim.job.result)
         self._unsaved = replace(self._earlier, result=None)
         self._result = claim.job.result
         self._waiting_submissions = 0

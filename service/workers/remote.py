@@ -46,7 +46,7 @@ class Capacity:
         self.threads = threads
 
 
-class _Run:
+class _RunningTask:
     """One task on the cluster, with its queue of reports and its stop flag."""
 
     def __init__(self, client: distributed.Client, task: Task, content: bytes) -> None:
@@ -64,7 +64,7 @@ class RemoteWorker:
     def __init__(self, capacity: Capacity, rank: int) -> None:
         self._capacity = capacity
         self._rank = rank
-        self._run: _Run | None = None
+        self._run: _RunningTask | None = None
         self._unread: deque[Report] = deque()
 
     def ready(self, timeout: float) -> bool:
@@ -76,7 +76,7 @@ class RemoteWorker:
     def start(self, task: Task, content: IO[bytes]) -> None:
         content.seek(0)
         with self._talking():
-            self._run = _Run(self._capacity.cluster.client, task, content.read())
+            self._run = _RunningTask(self._capacity.cluster.client, task, content.read())
 
     def receive(self) -> Report | None:
         if not self._unread:

@@ -4,12 +4,12 @@ from typing import Any
 
 from sepsat.options import Options
 from sepsat.result import Result, SamplerReport, status_of
-from sepsat.service.store.jobs import Progress
+from sepsat.service.store.jobs import Checkpoint
 
 _LEAST_SECONDS = 0.1
 
 
-def what_is_left(options: Options, used: Progress) -> Options:
+def what_is_left(options: Options, used: Checkpoint) -> Options:
     if not (used.seconds or used.qpu_seconds):
         return options
     left = {
@@ -19,7 +19,7 @@ def what_is_left(options: Options, used: Progress) -> Options:
     return options.model_copy(update=left)
 
 
-def continued(earlier: Progress, later: Result) -> Result:
+def continued(earlier: Checkpoint, later: Result) -> Result:
     """The result of a resumed solve as the result of its job. It is never worse than the earlier one."""
     first, offset = earlier.result, earlier.seconds
     if first is None and not offset:

@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given, settings
 
 from sepsat.classical.exact.branching.autarky import autarky
-from sepsat.classical.exact.branching.vectors import Progress, branching_number
+from sepsat.classical.exact.branching.statistics import Statistics
+from sepsat.classical.exact.branching.vectors import branching_number
 from sepsat.formula.clauses import HARD, INFEASIBLE, Formula
 from tests.classical.proofs import assert_proves, random_formula, rc2_optimum
 from tests.oracles import brute_force, formulas, search_of
@@ -31,9 +32,9 @@ def lecture(clauses):
 
 
 def nodes_of(formula):
-    search, progress = search_of(formula), Progress()
-    search.run(autarky(search, progress))
-    return search.incumbent.cost != INFEASIBLE, progress.nodes
+    search, statistics = search_of(formula), Statistics()
+    search.run(autarky(search, statistics))
+    return search.incumbent.cost != INFEASIBLE, statistics.nodes
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sepsat.classical.exact.branching.branch import branch
+from sepsat.classical.exact.branching.depth_first import FINISHED, FOUND, SPLIT, BranchAndBound
 from sepsat.classical.exact.branching.independent_sets import IndependentSets
-from sepsat.classical.exact.branching.tree import FINISHED, FOUND, SPLIT, Tree
-from sepsat.classical.exact.branching.vectors import Progress
+from sepsat.classical.exact.branching.statistics import Statistics
 from sepsat.formula.clauses import HARD, INFEASIBLE, Formula
 from sepsat.formula.substitution import TRUE, normalise
 from tests.classical.proofs import assert_proves, random_formula, rc2_optimum
@@ -20,10 +20,10 @@ from tests.oracles import all_assignments, brute_force, formulas, search_of
 def searched(formula, memory=2**20):
     """The optimum by the compiled search alone, with no reductions before it."""
     formula = normalise(formula)
-    tree, limit = Tree(formula, memory), INFEASIBLE
+    tree, limit = BranchAndBound(formula, memory), INFEASIBLE
     while (outcome := tree.explore(limit, 500, False)) != FINISHED:
         if outcome == FOUND:
-            cost = formula.cost((tree.image == TRUE).astype(np.uint8))
+            cost = formula.cost((tree.substitution == TRUE).astype(np.uint8))
             assert cost < limit
             limit = cost
     assert tree.explored == pytest.approx(1)
@@ -86,7 +86,7 @@ def test_a_node_that_comes_apart_is_handed_back():
     halves = side_by_side(*(random_formula(seed, 30, 110, (2,), 3) for seed in range(2)))
     spokes = [(2, [61 * (-1) ** variable, variable]) for variable in range(1, 61, 3)]
     formula = Formula.of([*halves, *spokes])
-    assert Tree(normalise(formula), 2**20).explore(INFEASIBLE, 10**9, True) == SPLIT
+    assert BranchAndBound(normalise(formula), 2**20).explore(INFEASIBLE, 10**9, True) == SPLIT
     assert_proves(branch, formula, rc2_optimum(formula))
 
 
@@ -107,11 +107,11 @@ def test_independent_sets_equal_the_cliques_of_networkx(count, density, heaviest
 
 
 def test_progress_grows_to_one():
-    progress, search = Progress(), search_of(random_formula(0, 70, 700, (2,)))
-    shares = [progress.explored for _ in branch(search, progress)]
+    statistics, search = Statistics(), search_of(random_formula(0, 70, 700, (2,)))
+    shares = [statistics.explored for _ in branch(search, statistics)]
     assert shares == sorted(shares)
     assert len({share for share in shares if 0 < share < 1}) > 3
-    assert progress.explored == 1
+    assert statistics.explored == 1
 
 
 @pytest.mark.parametrize("lengths", [(2,), (3,)])

@@ -25,9 +25,11 @@ def test_equal_clauses_merge_unless_their_weight_would_overflow():
 @given(formulas(), st.data())
 def test_substitution_keeps_the_cost_of_what_it_stands_for(formula, data):
     count = formula.num_variables
-    image = np.array(data.draw(st.lists(st.integers(TRUE, 7), min_size=count, max_size=count)), np.int32)
-    expected = [plain_cost(formula, pull_back(image, row)) for row in all_assignments(4)]
-    assert all_costs(substitute(formula, image, 4)) == expected
+    substitution = np.array(
+        data.draw(st.lists(st.integers(TRUE, 7), min_size=count, max_size=count)), np.int32
+    )
+    expected = [plain_cost(formula, pull_back(substitution, row)) for row in all_assignments(4)]
+    assert all_costs(substitute(formula, substitution, 4)) == expected
 
 
 @given(formulas(), st.integers(0, 99))

@@ -6,7 +6,7 @@ from sepsat.formula.errors import UsageError
 from sepsat.options import Options
 from sepsat.result import Result
 from sepsat.service.settings import Limits
-from sepsat.service.store.jobs import Progress
+from sepsat.service.store.jobs import Checkpoint
 from sepsat.service.workers.resume import continued, what_is_left
 
 
@@ -24,17 +24,17 @@ def result(*costs, bound=0, **sampler):
 
 
 def test_a_resumed_job_gets_what_is_left():
-    left = what_is_left(Options(max_qpu_seconds=1), Progress(4, 0.75))
+    left = what_is_left(Options(max_qpu_seconds=1), Checkpoint(4, 0.75))
     assert (left.time_limit, left.max_qpu_seconds) == (6, 0.25)
-    spent = what_is_left(Options(max_qpu_seconds=1), Progress(11, 1.5))
+    spent = what_is_left(Options(max_qpu_seconds=1), Checkpoint(11, 1.5))
     assert (spent.time_limit, spent.max_qpu_seconds) == (0.1, 0)
-    assert what_is_left(Options(strategy="exact"), Progress(4)).time_limit == math.inf
+    assert what_is_left(Options(strategy="exact"), Checkpoint(4)).time_limit == math.inf
 
 
 def test_attempts_add_up():
     first = result(9, 7, bound=2, leaves=3, largest_qubo=9, qpu_seconds=0.25, problem_ids=["a"], gain=2)
     later = result(7, 5, bound=1, leaves=4, largest_qubo=8, qpu_seconds=0.125, problem_ids=["b"], gain=2)
-    whole = continued(Progress(10, 0.75, first), later)
+    whole = continued(Checkpoint(10, 0.75, first), later)
     assert (whole.cost, whole.assignment, whole.lower_bound, whole.seconds) == (5, "101", 2, 13)
     assert [(step.seconds, step.cost) for step in whole.history] == [(0, 9), (1, 7), (11, 5)]
     usage = whole.sampler
@@ -55,7 +55,7 @@ def test_attempts_add_up():
     ],
 )
 def test_the_best_of_both_attempts_stands(first, later, status, cost):
-    whole = continued(Progress(1, 0, first), later)
+    whole = continued(Checkpoint(1, 0, first), later)
     assert (whole.status, whole.cost, whole.assignment) == (status, cost, cost and f"{cost:b}")
 
 
@@ -63,7 +63,7 @@ def test_rounded_weights_are_not_called_optimal_after_a_resume():
     first, later = (
         each.model_copy(update={"precision": 1e-9}) for each in (result(7), result(7, 5, bound=5))
     )
-    assert continued(Progress(1, 0, first), later).status == "feasible"
+    assert continued(Checkpoint(1, 0, first), later).status == "feasible"
 
 
 def test_defaults_bend_to_the_ceilings_and_requests_do_not():

@@ -15,7 +15,15 @@ from sepsat.formula.errors import UsageError
 from sepsat.options import Options
 from sepsat.result import OutlineNode, Result
 from sepsat.service.store.database import Unavailable
-from sepsat.service.store.jobs import KeyReused, LeaseLost, NoSuchJob, Progress, QueueFull, Store, Submission
+from sepsat.service.store.jobs import (
+    Checkpoint,
+    KeyReused,
+    LeaseLost,
+    NoSuchJob,
+    QueueFull,
+    Store,
+    Submission,
+)
 from sepsat.service.store.schema import chunks, metadata
 from tests.service.problems import TINY
 
@@ -61,7 +69,7 @@ def test_a_job_keeps_its_file_and_extreme_values(store):
     assert file_of(store, job.id) == content
     outline = [OutlineNode(0, 9, 1, 2, 4)]
     result = answer(2**64 - 2, objective=-(2**64), lower_bound=2**63 + 1, tree={"outline": outline})
-    store.end(store.claim(60).lease, "done", Progress(1.5, 0.25, result))
+    store.end(store.claim(60).lease, "done", Checkpoint(1.5, 0.25, result))
 
     stored = store.get(job.id)
     assert stored.name == "'; DROP TABLE jobs; --\ufffd\n?é"
@@ -75,7 +83,7 @@ def test_a_job_keeps_its_file_and_extreme_values(store):
 
 def test_pages_run_from_the_newest_and_carry_no_assignment(store):
     ids = [add(store)[0].id for _ in range(5)]
-    store.end(store.claim(60).lease, "done", Progress(result=answer(2)))
+    store.end(store.claim(60).lease, "done", Checkpoint(result=answer(2)))
     first = store.page(3)
     add(store)
     second = store.page(3, first.next)
@@ -120,7 +128,7 @@ def test_a_full_queue_refuses_all_but_retries(store):
 def test_a_replaced_worker_can_change_nothing(store):
     job, _ = add(store)
     stale = store.claim(60).lease
-    store.save(stale, Progress(4.0, 0.5, answer(7)), LAPSED)
+    store.save(stale, Checkpoint(4.0, 0.5, answer(7)), LAPSED)
     assert store.lapsed(except_jobs={job.id}) == []
     assert store.lapsed() == [stale]
     assert store.crash(stale, "gone", 5, if_lapsed=True) == "queued"
@@ -129,14 +137,14 @@ def test_a_replaced_worker_can_change_nothing(store):
     assert (resumed.seconds, resumed.job.qpu_seconds, resumed.job.result.cost) == (4.0, 0.5, 7)
     assert file_of(store, job.id) == TINY
     writes = (
-        lambda lease: store.save(lease, Progress(result=answer(9)), 60),
-        lambda lease: store.end(lease, "failed", Progress(result=answer(9))),
+        lambda lease: store.save(lease, Checkpoint(result=answer(9)), 60),
+        lambda lease: store.end(lease, "failed", Checkpoint(result=answer(9))),
         lambda lease: store.crash(lease, "gone", 1),
     )
     for write in writes:
         with pytest.raises(LeaseLost):
             write(stale)
-    store.end(resumed.lease, "done", Progress())
+    store.end(resumed.lease, "done", Checkpoint())
     for write in writes:
         with pytest.raises(LeaseLost):
             write(resumed.lease)
@@ -147,7 +155,7 @@ def test_a_lease_renewed_at_the_last_moment_is_kept(store):
     add(store)
     lease = store.claim(LAPSED).lease
     assert store.lapsed() == [lease]
-    store.save(lease, Progress(), 60)
+    store.save(lease, Checkpoint(), 60)
     with pytest.raises(LeaseLost):
         store.crash(lease, "gone", 5, if_lapsed=True)
 
@@ -155,7 +163,7 @@ def test_a_lease_renewed_at_the_last_moment_is_kept(store):
 def test_crashes_count_and_drains_do_not(store):
     job, _ = add(store)
     for _ in range(3):
-        assert store.end(store.claim(60).lease, "queued", Progress()) == "queued"
+        assert store.end(store.claim(60).lease, "queued", Checkpoint()) == "queued"
     assert [store.crash(store.claim(60).lease, "it burned", 2) for _ in range(2)] == ["queued", "failed"]
     assert "it burned" in store.get(job.id).error
 
@@ -164,10 +172,10 @@ def test_crashes_count_and_drains_do_not(store):
 def test_a_cancelled_job_never_returns_to_the_queue(store, how):
     running, waiting = add(store)[0], add(store)[0]
     lease = store.claim(60).lease
-    assert not store.save(lease, Progress(), 60)
+    assert not store.save(lease, Checkpoint(), 60)
     assert (store.cancel(running.id), store.cancel(waiting.id)) == (False, True)
-    assert store.save(lease, Progress(result=answer(3)), 60)
-    state = store.end(lease, "queued", Progress()) if how == "drain" else store.crash(lease, "gone", 5)
+    assert store.save(lease, Checkpoint(result=answer(3)), 60)
+    state = store.end(lease, "queued", Checkpoint()) if how == "drain" else store.crash(lease, "gone", 5)
     assert (state, store.get(running.id).result.cost) == ("cancelled", 3)
     assert store.claim(60) is None
 
@@ -181,7 +189,7 @@ def test_qpu_jobs_can_be_claimed_apart(store):
 
 def test_only_finished_jobs_expire(store):
     done, running, waiting = (add(store)[0].id for _ in range(3))
-    store.end(store.claim(60).lease, "done", Progress())
+    store.end(store.claim(60).lease, "done", Checkpoint())
     store.claim(60)
     assert (store.expire(3600), store.expire(LAPSED)) == (0, 1)
     assert [job.id for job in store.page(9).jobs] == [waiting, running]

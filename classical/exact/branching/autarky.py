@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64
 
+from sepsat.classical.exact.branching.depth_first import FINISHED, FOUND, PAUSED
 from sepsat.classical.exact.branching.node import FAILS, HOLDS, OPEN
-from sepsat.classical.exact.branching.tree import FINISHED, FOUND, PAUSED
-from sepsat.classical.exact.branching.vectors import Progress
+from sepsat.classical.exact.branching.statistics import Statistics
 from sepsat.classical.search.context import Search, Steps
 from sepsat.formula.arrays import Assignment, Indices, Integers
 from sepsat.formula.clauses import HARD, Clauses, Occurrences
@@ -34,7 +34,7 @@ _STATE = records(
 )
 
 
-class _Walk(NamedTuple):
+class _Solver(NamedTuple):
     state: np.ndarray
     levels: np.ndarray
     clauses: Clauses
@@ -46,14 +46,15 @@ class _Walk(NamedTuple):
     """With `holding`, how many of each clause's literals are so."""
 
 
-def autarky(search: Search, progress: Progress | None = None) -> Steps:
-    formula, incumbent, progress = search.formula, search.incumbent, progress or Progress()
+def autarky(search: Search, statistics: Statistics | None = None) -> Steps:
+    formula, incumbent, statistics = search.formula, search.incumbent, statistics or Statistics()
     count = formula.num_variables
     # A first search treats every clause as hard, which is all that a satisfiable CNF needs.
-    for ceiling in (formula.offset + 1, 2**64)[int(formula.hard.all()) :]:
+    ceilings = [2**64] if formula.hard.all() else [formula.offset + 1, 2**64]
+    for ceiling in ceilings:
         if incumbent.settled:
             return
-        walk = _Walk(
+        solver = _Solver(
             np.array([(0, 0, 0, formula.offset, 0, 0, True)], _STATE),
             np.zeros(count + 1, _LEVEL),
             formula.clauses,
@@ -64,10 +65,10 @@ def autarky(search: Search, progress: Progress | None = None) -> Steps:
             formula.lengths.copy(),
         )
         while not incumbent.settled:
-            outcome = _search(walk, np.uint64(min(ceiling, incumbent.cost)), _STEP)
-            progress.nodes += int(walk.state["nodes"][0])
+            outcome = _search(solver, np.uint64(min(ceiling, incumbent.cost)), _STEP)
+            statistics.nodes += int(solver.state["nodes"][0])
             if outcome == FOUND:
-                incumbent.offer((walk.values[::2] == HOLDS).astype(np.uint8), "branch")
+                incumbent.offer((solver.values[::2] == HOLDS).astype(np.uint8), "branch")
             elif outcome == FINISHED:
                 incumbent.raise_bound(min(ceiling, incumbent.cost))
                 break
@@ -75,99 +76,100 @@ def autarky(search: Search, progress: Progress | None = None) -> Steps:
 
 
 @kernel
-def _search(walk: _Walk, limit: np.uint64, work: int) -> int:
-    state = walk.state[0]
+def _search(solver: _Solver, limit: np.uint64, work: int) -> int:
+    state = solver.state[0]
     state.nodes = state.work = 0
     while state.work < work:
         if not state.is_new:
-            while state.depth and walk.levels[state.depth].branch == walk.levels[state.depth].branches:
+            while state.depth and solver.levels[state.depth].branch == solver.levels[state.depth].branches:
                 state.depth -= 1
             if not state.depth:
                 return FINISHED
-            level = walk.levels[state.depth]
-            _undo(walk, level.height)
-            _take(walk, level.clause, level.branch)
+            level = solver.levels[state.depth]
+            _undo(solver, level.height)
+            _take(solver, level.clause, level.branch)
             level.branch += 1
         state.nodes += 1
         state.is_new = False
         if state.broken or state.cost >= limit:
             continue
-        clause = _shortest(walk, limit - state.cost)
+        clause = _shortest(solver, limit - state.cost)
         if clause < 0:
             return FOUND
-        height, length = state.height, walk.not_failing[clause]
+        height, length = state.height, solver.not_failing[clause]
         for branch in range(length):
-            _take(walk, clause, branch)
-            state.is_new = _is_autarky(walk, height)
+            _take(solver, clause, branch)
+            state.is_new = _is_autarky(solver, height)
             if state.is_new:
                 break
-            _undo(walk, height)
+            _undo(solver, height)
         if not state.is_new:
             state.depth += 1
-            level = walk.levels[state.depth]
-            affordable = np.uint64(walk.clauses.weights[clause]) < limit - state.cost
+            level = solver.levels[state.depth]
+            affordable = np.uint64(solver.clauses.weights[clause]) < limit - state.cost
             level.clause, level.height, level.branch, level.branches = clause, height, 0, length + affordable
     return PAUSED
 
 
 @kernel
-def _shortest(walk: _Walk, gap: np.uint64) -> int:
+def _shortest(solver: _Solver, gap: np.uint64) -> int:
     """The shortest undecided clause, among those too heavy to falsify if there are any."""
-    chosen, least = -1, 2 * len(walk.values)
-    for clause in range(len(walk.holding)):
-        if walk.not_failing[clause] and not walk.holding[clause]:
-            rank = walk.not_failing[clause] + len(walk.values) * (
-                np.uint64(walk.clauses.weights[clause]) < gap
-            )
+    chosen, least = -1, 2 * len(solver.values)
+    for clause in range(len(solver.holding)):
+        if solver.not_failing[clause] and not solver.holding[clause]:
+            may_fail = np.uint64(solver.clauses.weights[clause]) < gap
+            rank = solver.not_failing[clause] + len(solver.values) * may_fail
             if rank < least:
                 chosen, least = clause, rank
-    walk.state[0].work += len(walk.holding)
+    solver.state[0].work += len(solver.holding)
     return chosen
 
 
 @kernel
-def _take(walk: _Walk, clause: int, failures: int) -> None:
+def _take(solver: _Solver, clause: int, failures: int) -> None:
     """Make that many of a clause's open literals false, and the next one true."""
-    state = walk.state[0]
-    for position in range(walk.clauses.starts[clause], walk.clauses.starts[clause + 1]):
-        if failures >= 0 and walk.values[walk.clauses.literals[position]] == OPEN:
-            literal = walk.trail[state.height] = walk.clauses.literals[position] ^ (failures > 0)
+    state = solver.state[0]
+    for position in range(solver.clauses.starts[clause], solver.clauses.starts[clause + 1]):
+        if failures >= 0 and solver.values[solver.clauses.literals[position]] == OPEN:
+            literal = solver.clauses.literals[position] ^ (failures > 0)
+            solver.trail[state.height] = literal
             state.height += 1
-            _count(walk, int64(literal), int64(1))
+            _count(solver, int64(literal), int64(1))
             failures -= 1
 
 
 @kernel
-def _undo(walk: _Walk, height: int) -> None:
-    for position in range(height, walk.state[0].height):
-        _count(walk, int64(walk.trail[position]), int64(-1))
-    walk.state[0].height = height
+def _undo(solver: _Solver, height: int) -> None:
+    for position in range(height, solver.state[0].height):
+        _count(solver, int64(solver.trail[position]), int64(-1))
+    solver.state[0].height = height
 
 
 @kernel
-def _count(walk: _Walk, literal: int, change: int) -> None:
+def _count(solver: _Solver, literal: int, change: int) -> None:
     """Make a literal true if `change` is 1, or open again if it is -1."""
-    state, (starts, listed) = walk.state[0], walk.occurrences
-    walk.values[literal], walk.values[literal ^ 1] = (HOLDS, FAILS) if change > 0 else (OPEN, OPEN)
+    state, (starts, listed) = solver.state[0], solver.occurrences
+    solver.values[literal], solver.values[literal ^ 1] = (HOLDS, FAILS) if change > 0 else (OPEN, OPEN)
     for occurrence in range(starts[literal], starts[literal + 1]):
-        walk.holding[listed[occurrence]] += change
+        solver.holding[listed[occurrence]] += change
     for occurrence in range(starts[literal ^ 1], starts[(literal ^ 1) + 1]):
         clause = listed[occurrence]
-        walk.not_failing[clause] -= change
-        if walk.not_failing[clause] == (change < 0):
-            if walk.clauses.weights[clause] == HARD:
+        solver.not_failing[clause] -= change
+        # The clause has just become false, or has just stopped being so.
+        if solver.not_failing[clause] == (0 if change > 0 else 1):
+            if solver.clauses.weights[clause] == HARD:
                 state.broken += change
             else:
-                state.cost += np.uint64(change * walk.clauses.weights[clause])
+                state.cost += np.uint64(change * solver.clauses.weights[clause])
     state.work += starts[(literal | 1) + 1] - starts[literal & -2]
 
 
 @kernel
-def _is_autarky(walk: _Walk, height: int) -> bool:
-    starts, listed = walk.occurrences
-    for position in range(height, walk.state[0].height):
-        failed = walk.trail[position] ^ 1
+def _is_autarky(solver: _Solver, height: int) -> bool:
+    starts, listed = solver.occurrences
+    for position in range(height, solver.state[0].height):
+        failed = solver.trail[position] ^ 1
         for occurrence in range(starts[failed], starts[failed + 1]):
-            if not walk.holding[listed[occurrence]]:
+            if not solver.holding[listed[occurrence]]:
                 return False
     return True

@@ -2,7 +2,7 @@
 
 Reduce the formula, solve its components apart, and search the smallest ones exhaustively. A sparse
 2-CNF is bounded and then split by the paper's priorities, and so on for each branch. Deeper nodes and
-denser formulas go to the compiled search of `tree`, whose nodes cost a twentieth as much. It hands a
+denser formulas go to the compiled search of `depth_first`, whose nodes cost a twentieth as much. It hands a
 node back when that has come apart.
 """
 
@@ -13,11 +13,11 @@ from functools import cache
 import numpy as np
 
 from sepsat.classical.exact.branching.choice import SMALL_COMPONENT
+from sepsat.classical.exact.branching.depth_first import FINISHED, FOUND, SPLIT, BranchAndBound
 from sepsat.classical.exact.branching.independent_sets import IndependentSets
 from sepsat.classical.exact.branching.parts import split
 from sepsat.classical.exact.branching.priorities import SPARSE_DEGREE, prioritised
-from sepsat.classical.exact.branching.tree import FINISHED, FOUND, SPLIT, Tree
-from sepsat.classical.exact.branching.vectors import Progress
+from sepsat.classical.exact.branching.statistics import Statistics
 from sepsat.classical.reductions import Reduction
 from sepsat.classical.search.context import Search, Steps
 from sepsat.decompose.graph import constraint_graph
@@ -31,10 +31,10 @@ _DEEPEST = 100
 _LARGEST_NESTED = 3000
 
 
-def branch(search: Search, progress: Progress | None = None, prioritised_depth: int = 3) -> Steps:
-    """Search to a proof, keeping `progress` up to date. The priorities rule down to the given depth."""
+def branch(search: Search, statistics: Statistics | None = None, prioritised_depth: int = 3) -> Steps:
+    """Search to a proof, keeping `statistics` up to date. The priorities rule down to the given depth."""
     whole = Reduction.identity(search.formula)
-    yield from _solve(_Part(search, whole, progress or Progress(), prioritised_depth))
+    yield from _solve(_Part(search, whole, statistics or Statistics(), prioritised_depth))
     search.incumbent.raise_bound(search.incumbent.cost)
 
 
@@ -44,7 +44,7 @@ class _Part:
 
     search: Search
     reduction: Reduction
-    progress: Progress
+    statistics: Statistics
     prioritised_depth: int
     share: float = 1.0
     depth: int = 0
@@ -64,14 +64,14 @@ class _Part:
     def reduced(self) -> "_Part":
         return replace(self, reduction=self.reduction.reduced(self.search.deadline))
 
-    def below(self, image: Indices, share: float) -> "_Part":
-        reduction = self.reduction.replacing(image)
+    def below(self, substitution: Indices, share: float) -> "_Part":
+        reduction = self.reduction.replacing(substitution)
         return replace(self, reduction=reduction, share=self.share * share, depth=self.depth + 1)
 
     def setting(self, literal: int) -> "_Part":
-        image = 2 * np.arange(self.formula.num_variables, dtype=np.int32)
-        image[literal >> 1] = TRUE ^ (literal & 1)
-        return self.below(image, 0.5)
+        substitution = 2 * np.arange(self.formula.num_variables, dtype=np.int32)
+        substitution[literal >> 1] = TRUE ^ (literal & 1)
+        return self.below(substitution, 0.5)
 
     def offer(self, assignment: Assignment) -> None:
         self.search.incumbent.offer(self.reduction.lift(assignment), "branch")
@@ -80,22 +80,22 @@ class _Part:
         if self.share == 1:
             self.search.incumbent.raise_bound(min(bound, self.limit))
 
-    def tree(self) -> Tree:
-        return Tree(self.formula, self.search.memory // _DEEPEST)
+    def branch_and_bound(self) -> BranchAndBound:
+        return BranchAndBound(self.formula, self.search.memory // _DEEPEST)
 
 
 def _solve(part: _Part) -> Steps:
     """Offer the part's optimum, if it is below the limit."""
-    explored = part.progress.explored
+    explored = part.statistics.explored
     part = part.reduced()
     yield
     if part.formula.offset < part.limit:
         part = replace(part, reduction=part.reduction.replacing((yield from _solve_minor_components(part))))
     formula = part.formula
     if formula.offset >= part.limit:
-        part.progress.nodes += 1
+        part.statistics.nodes += 1
     elif formula.num_variables <= SMALL_COMPONENT:
-        part.progress.nodes += 1
+        part.statistics.nodes += 1
         part.offer(_exhaustive(formula))
     elif sets := IndependentSets.of(formula):
         yield from _explore(part, sets)
@@ -103,19 +103,21 @@ def _solve(part: _Part) -> Steps:
         for literal in _branches(part):
             yield from _solve(part.setting(literal))
     else:
-        yield from _explore(part, part.tree())
-    part.progress.explored = explored + part.share
+        yield from _explore(part, part.branch_and_bound())
+    part.statistics.explored = explored + part.share
 
 
 def _solve_minor_components(part: _Part) -> Generator[None, None, Indices]:
-    """An image that fixes each component but the largest at an optimum."""
+    """A substitution that fixes each component but the largest at an optimum."""
     formula, best = part.formula, part.search.incumbent.best
-    image = 2 * np.arange(formula.num_variables, dtype=np.int32)
+    substitution = 2 * np.arange(formula.num_variables, dtype=np.int32)
     if formula.num_variables <= SMALL_COMPONENT:
-        return image
-    hint = np.zeros(len(image), np.uint8) if best is None else part.reduction.project(best.assignment)
+        return substitution
+    hint = np.zeros(len(substitution), np.uint8) if best is None else part.reduction.project(best.assignment)
     paid = formula.offset
-    for number, variables in enumerate(split(constraint_graph(formula, longest_clique=2), len(image))[:-1]):
+    for number, variables in enumerate(
+        split(constraint_graph(formula, longest_clique=2), len(substitution))[:-1]
+    ):
         search = part.search.of(condition(formula, variables, hint))
         if len(variables) <= SMALL_COMPONENT:
             search.incumbent.offer(_exhaustive(search.formula), "branch")
@@ -127,19 +129,19 @@ def _solve_minor_components(part: _Part) -> Generator[None, None, Indices]:
         if search.incumbent.best is None or paid >= part.limit:
             # No assignment is below the limit, so one is as good as another.
             return constants(hint)
-        image[variables] = constants(search.incumbent.best.assignment)
+        substitution[variables] = constants(search.incumbent.best.assignment)
         if number % 100 == 99:
             part.raise_bound(paid)
             yield
-    return image
+    return substitution
 
 
 def _branches(part: _Part) -> list[int]:
     """The two literals that the priorities pick, or none if the bound closes the part."""
-    tree = part.tree()
+    tree = part.branch_and_bound()
     while not tree.nodes and tree.explore(part.limit, 1, False) != FINISHED:
         pass
-    part.progress.nodes += 1
+    part.statistics.nodes += 1
     part.raise_bound(tree.bound)
     if not tree.nodes or tree.bound >= part.limit:
         return []
@@ -153,18 +155,18 @@ def _branches(part: _Part) -> list[int]:
     return [better, better ^ 1]
 
 
-def _explore(part: _Part, tree: Tree | IndependentSets) -> Steps:
-    progress, explored, outcome = part.progress, part.progress.explored, None
+def _explore(part: _Part, tree: BranchAndBound | IndependentSets) -> Steps:
+    statistics, explored, outcome = part.statistics, part.statistics.explored, None
     while outcome != FINISHED:
         nodes = tree.nodes
         outcome = tree.explore(part.limit, _STEP, part.may_nest)
-        progress.nodes += tree.nodes - nodes
-        progress.explored = explored + part.share * tree.explored
+        statistics.nodes += tree.nodes - nodes
+        statistics.explored = explored + part.share * tree.explored
         part.raise_bound(tree.bound)
         if outcome == FOUND:
-            part.offer((tree.image == TRUE).astype(np.uint8))
+            part.offer((tree.substitution == TRUE).astype(np.uint8))
         elif outcome == SPLIT:
-            yield from _solve(part.below(tree.image, tree.share))
+            yield from _solve(part.below(tree.substitution, tree.share))
         yield
 
 

@@ -4,13 +4,14 @@ import numpy as np
 from numba import int64
 
 from sepsat.classical.exact.branching.node import NOTHING, OPEN, Node
-from sepsat.formula.arrays import Assignment
+from sepsat.formula.arrays import Assignment, Integers
 from sepsat.formula.compiled import kernel, records, saturating_add
+from sepsat.formula.union_find import find_root
 
 NO_LITERAL = -1
 SMALL_COMPONENT = 9
-TALLY = records(total=np.uint64, score=np.float64, degree=np.int64, parent=np.int64, size=np.int64)
-"""For each literal, the weight, worth and number of its clauses. For a positive one, its component too."""
+TALLY = records(total=np.uint64, score=np.float64, degree=np.int64)
+"""For each literal, the weight, worth and number of its clauses."""
 
 _WORTH_BY_LENGTH = (0.0, 1.0, 3.0, 1.0, 0.25)
 # Smaller formulas are not worth taking apart, and those of a higher mean degree hardly ever come apart.
@@ -46,27 +47,24 @@ def best_literal(tallies: np.ndarray, fixed: Assignment) -> int:
 
 
 @kernel
-def has_split(node: Node, tallies: np.ndarray) -> bool:
-    """Whether more than a small part of the formula has come apart from the rest."""
+def has_split(node: Node, tallies: np.ndarray, parents: Integers, sizes: Integers) -> bool:
+    """Whether more than a small part of the formula has come apart. The last two arrays are scratch."""
     variables = degrees = 0
     for literal in range(0, len(tallies), 2):
         degree = tallies[literal].degree + tallies[literal + 1].degree
         variables, degrees = variables + (degree > 0), degrees + degree
-        tallies[literal].parent, tallies[literal].size = literal, 1
+        parents[literal >> 1], sizes[literal >> 1] = literal >> 1, 1
     if degrees > _HIGHEST_DEGREE * variables or variables < _FEWEST_VARIABLES:
         return False
     largest = 0
     for index in range(len(tallies) + 1, node.state[0].clauses):
         clause, root = node.clauses[index], -1
         for position in range(clause.start, clause.start + clause.length if clause.weight else 0):
-            other = int64(node.pool[position]) & -2
-            while tallies[other].parent != other:
-                tallies[other].parent = tallies[tallies[other].parent].parent
-                other = tallies[other].parent
+            other = find_root(parents, int64(node.pool[position]) >> 1)
             if root < 0:
                 root = other
             elif other != root:
-                tallies[other].parent = root
-                tallies[root].size += tallies[other].size
-                largest = max(largest, tallies[root].size)
+                parents[other] = root
+                sizes[root] += sizes[other]
+                largest = max(largest, sizes[root])
     return variables - largest > SMALL_COMPONENT

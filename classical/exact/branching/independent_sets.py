@@ -13,7 +13,7 @@ import numpy as np
 from numba import int64
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
-from sepsat.classical.exact.branching.tree import FINISHED, FOUND, PAUSED
+from sepsat.classical.exact.branching.depth_first import FINISHED, FOUND, PAUSED
 from sepsat.formula.arrays import Costs, Indices
 from sepsat.formula.clauses import Formula
 from sepsat.formula.compiled import kernel, records
@@ -30,7 +30,7 @@ class _Sets(NamedTuple):
     state: np.ndarray
     levels: np.ndarray
     """For each depth: the vertex taken, the weight before it, and the share of each branch."""
-    rivals: Costs
+    neighbours: Costs
     weights: Costs
     candidates: Costs
     branches: Costs
@@ -41,11 +41,11 @@ class _Sets(NamedTuple):
 
 @dataclass(frozen=True)
 class IndependentSets:
-    """Used like a `Tree`."""
+    """Used like a `BranchAndBound`."""
 
     _wanted: Indices
     """The literal of each vertex."""
-    _dearest: int
+    _highest_cost: int
     _sets: _Sets
     bound = 0
     share = 0.0
@@ -91,17 +91,17 @@ class IndependentSets:
         return cls(wanted[order], formula.offset + formula.soft_weight, sets)
 
     def explore(self, limit: int, work: int, stop_if_split: bool) -> int:
-        if limit > self._dearest:
+        if limit > self._highest_cost:
             return FOUND  # The empty set will do.
-        return _explore(self._sets, np.uint64(self._dearest - limit), work)
+        return _explore(self._sets, np.uint64(self._highest_cost - limit), work)
 
     @property
-    def image(self) -> Indices:
+    def substitution(self) -> Indices:
         holding = self._wanted ^ 1
         holding[self._sets.levels["vertex"][: self._sets.state["depth"][0]]] ^= 1
-        image = np.empty_like(holding)
-        image[holding >> 1] = TRUE ^ (holding & 1)
-        return image
+        substitution = np.empty_like(holding)
+        substitution[holding >> 1] = TRUE ^ (holding & 1)
+        return substitution
 
     @property
     def explored(self) -> float:
@@ -140,7 +140,7 @@ def _explore(sets: _Sets, best: np.uint64, work: int) -> int:
         candidates[word] ^= _ONE << bit
         level.vertex = 64 * word + int64(bit)
         for word in range(words):
-            sets.candidates[depth + 1, word] = candidates[word] & ~sets.rivals[level.vertex, word]
+            sets.candidates[depth + 1, word] = candidates[word] & ~sets.neighbours[level.vertex, word]
         sets.levels[depth + 1].weight = level.weight + sets.weights[level.vertex]
         state.depth, state.is_new = depth + 1, True
     return PAUSED
@@ -167,7 +167,7 @@ def _cover(sets: _Sets, candidates: Costs, left: Costs, allowance: np.uint64) ->
                 sets.members[size], lightest = vertex, min(lightest, sets.uncovered[vertex])
                 size += 1
                 for later in range(word, words):
-                    clique[later] &= sets.rivals[vertex, later]
+                    clique[later] &= sets.neighbours[vertex, later]
         allowance -= lightest
         work += size
         for position in range(size):

@@ -14,7 +14,8 @@ from sepsat.classical.exact.branching.resolution import pay
 from sepsat.formula.compiled import kernel
 
 _NO_CONFLICT = -1
-# A reason is a clause, or this, or -1 less the place of a set on the stack of subsets.
+# A reason of 0 or more is a clause. `_PROBE` marks a trial assumption. Any lower reason r is the set of
+# clauses at place -1 - r on the stack of subsets.
 _PROBE = -1
 _MOST_WORK = 2_000_000
 

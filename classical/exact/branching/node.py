@@ -154,7 +154,8 @@ def add_clause(node: Node, start: int, length: int, weight: np.uint64, spare: np
     clause = node.clauses[state.clauses]
     clause.start, clause.length, clause.weight, clause.spare = state.pool, length, weight, spare
     for position in range(start, start + length):
-        literal = node.pool[state.pool] = node.pool[position]
+        literal = node.pool[position]
+        node.pool[state.pool] = literal
         state.pool += 1
         if node.literals[literal].end == node.literals[literal].limit:
             clause.spare = 0

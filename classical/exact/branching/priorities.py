@@ -15,7 +15,8 @@ from sepsat.formula.clauses import Formula
 
 SPARSE_DEGREE = 6
 """Above this degree, the first priority allows any variable."""
-_CUBIC_GOAL = max(branching_number((6, 8)), branching_number((4, 10)))
+_CUBIC_VECTORS = (6, 8), (4, 10)
+"""The worst branchings that the paper's analysis of cubic formulas allows."""
 _CUBIC_TRIALS = 4
 
 
@@ -80,16 +81,16 @@ def _cubic(
     highest = degrees == degrees.max()
     second = _second_steps(neighbours)
     beyond = np.where(second[..., np.newaxis] >= 0, neighbours[second], -2)
-    closes = (beyond[:, :, :, :, np.newaxis] == second[:, :, np.newaxis, np.newaxis]) & (beyond >= 0)[
-        ..., np.newaxis
-    ]
+    # A neighbour lies on a triangle if a step from one of its further neighbours reaches another.
+    beyond = beyond[..., np.newaxis]
+    closes = (beyond == second[:, :, np.newaxis, np.newaxis]) & (beyond >= 0)
     if (chosen := highest & closes.any(axis=(1, 2, 3, 4))).any():
         return 9, _best(merits, chosen)
     reach = np.count_nonzero(np.diff(np.sort(second.reshape(len(second), -1)), prepend=-1), axis=1)
-    numbers = {}
+    numbers, goal = {}, max(map(branching_number, _CUBIC_VECTORS))
     for variable in np.lexsort((-merits, -reach, ~highest))[:_CUBIC_TRIALS].tolist():
         numbers[variable] = branching_number((removed(2 * variable), removed(2 * variable + 1)))
-        if numbers[variable] <= _CUBIC_GOAL:
+        if numbers[variable] <= goal:
             break
     return 10, min(numbers, key=numbers.__getitem__)
 

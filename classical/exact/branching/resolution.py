@@ -50,7 +50,13 @@ def _resolve(node: Node, first: int, last: int, weight: np.uint64, spare: np.uin
     Returns the excess: each compensation clause counts the square of its length beyond two.
     """
     pool, resolvent = node.pool, len(node.literals)
-    scratch, longest = resolvent + SCRATCH, SCRATCH if weight else _LONGEST_PASSING if spare else 0
+    scratch = resolvent + SCRATCH
+    # The longest compensation clause to add. With neither weight, this is a trial that only counts.
+    longest = 0
+    if weight:
+        longest = SCRATCH
+    elif spare:
+        longest = _LONGEST_PASSING
     conflict = node.clauses[node.subsets[first]]
     start, length, is_hard = int64(conflict.start), int64(conflict.length), conflict.weight == INFINITE
     excess = 0
@@ -58,11 +64,8 @@ def _resolve(node: Node, first: int, last: int, weight: np.uint64, spare: np.uin
         reason = node.clauses[node.subsets[position]]
         if length + reason.length > SCRATCH or (excess > _MOST_EXCESS and not spare):
             return _MOST_EXCESS + 1
-        own, own_length, own_is_hard = (
-            int64(reason.start),
-            int64(reason.length),
-            reason.weight == INFINITE,
-        )
+        own, own_length = int64(reason.start), int64(reason.length)
+        own_is_hard = reason.weight == INFINITE
         for _ in range(2):
             # One clause gains the other's literals in turn. A hard one stays, and needs no compensation.
             size, pivot = own_length, 0
@@ -81,14 +84,9 @@ def _resolve(node: Node, first: int, last: int, weight: np.uint64, spare: np.uin
                     pool[scratch + size - 1] = literal
                 elif pool[scratch + slot] != literal:
                     pivot = slot
-            own, own_length, own_is_hard, start, length, is_hard = (
-                start,
-                length,
-                is_hard,
-                own,
-                own_length,
-                own_is_hard,
-            )
+            own, start = start, own
+            own_length, length = length, own_length
+            own_is_hard, is_hard = is_hard, own_is_hard
         start, length, is_hard = resolvent, size - 1, is_hard and own_is_hard
         pool[scratch + pivot] = pool[scratch + length]
         for offset in range(length):

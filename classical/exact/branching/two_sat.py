@@ -27,7 +27,7 @@ from sepsat.classical.exact.branching.plans import (
     planned,
     separator,
 )
-from sepsat.classical.exact.branching.vectors import Progress
+from sepsat.classical.exact.branching.statistics import Statistics
 from sepsat.classical.search.context import Search, Steps
 from sepsat.formula.arrays import Assignment, Costs, Integers, Reals
 from sepsat.formula.clauses import INFEASIBLE, Clauses, Formula, starts_of
@@ -55,7 +55,7 @@ class Optima(NamedTuple):
     ways: int
 
 
-class _Machine(NamedTuple):
+class _Program(NamedTuple):
     """Variable i is on line i, and one more line is the loop around everything.
 
     A line has two slots for results. A folded variable's are for the two values of its target. A
@@ -75,12 +75,12 @@ class _Machine(NamedTuple):
     moduli: Reals
 
 
-def local_2sat(search: Search, progress: Progress | None = None) -> Steps:
-    return _optimise(search, neighbourhood, progress or Progress())
+def local_2sat(search: Search, statistics: Statistics | None = None) -> Steps:
+    return _optimise(search, neighbourhood, statistics or Statistics())
 
 
-def global_2sat(search: Search, progress: Progress | None = None) -> Steps:
-    return _optimise(search, separator, progress or Progress())
+def global_2sat(search: Search, statistics: Statistics | None = None) -> Steps:
+    return _optimise(search, separator, statistics or Statistics())
 
 
 def count_local(search: Search) -> Generator[None, None, Optima]:
@@ -91,18 +91,18 @@ def count_global(search: Search) -> Generator[None, None, Optima]:
     return _count(search, separator)
 
 
-def _optimise(search: Search, rule: Rule, progress: Progress) -> Steps:
+def _optimise(search: Search, rule: Rule, statistics: Statistics) -> Steps:
     formula, incumbent = search.formula, search.incumbent
     if incumbent.settled:
         return
     plan = yield from planned(formula, rule)
-    machine = _assembled(formula, plan, incumbent.cost - 1, [])
-    while not _run(machine, _STEP):
+    program = _assembled(formula, plan, incumbent.cost - 1, [])
+    while not _run(program, _STEP):
         yield
-    progress.nodes += int(machine.state["nodes"][0])
-    if machine.costs[2 * len(plan.variables)] <= machine.lines["cap"][-1]:
+    statistics.nodes += int(program.state["nodes"][0])
+    if program.costs[2 * len(plan.variables)] <= program.lines["cap"][-1]:
         assignment = np.zeros(formula.num_variables, np.uint8)
-        assignment[plan.variables] = machine.values[:-1]
+        assignment[plan.variables] = program.values[:-1]
         incumbent.offer(assignment, "branch")
     incumbent.raise_bound(incumbent.cost)
 
@@ -115,10 +115,10 @@ def _count(search: Search, rule: Rule) -> Generator[None, None, Optima]:
     used = len(plan.variables)
 
     def counted(cap: int, moduli: list[float]) -> Generator[None, None, tuple[int, list[float]]]:
-        machine = _assembled(formula, plan, cap, moduli)
-        while not _run(machine, _STEP // len(moduli)):
+        program = _assembled(formula, plan, cap, moduli)
+        while not _run(program, _STEP // len(moduli)):
             yield
-        return min(INFEASIBLE, formula.offset + int(machine.costs[2 * used])), machine.ways[2 * used].tolist()
+        return min(INFEASIBLE, formula.offset + int(program.costs[2 * used])), program.ways[2 * used].tolist()
 
     cost, (estimate,) = yield from counted(INFEASIBLE - 1, [math.inf])
     if cost == INFEASIBLE:
@@ -126,6 +126,7 @@ def _count(search: Search, rule: Rule) -> Generator[None, None, Optima]:
     if estimate < 2**_EXACT_BITS:
         return Optima(cost, int(estimate) << formula.num_variables - used)
     bits = used if estimate == math.inf else int(estimate).bit_length()
+    # Count again modulo coprime numbers, and combine the residues by the Chinese remainder theorem.
     ways, product, source = 0, 1, _coprime_moduli()
     while (missing := bits + 2 - product.bit_length()) > 0:
         moduli = list(islice(source, min(_MOST_MODULI, 1 + missing // (_MODULUS_BITS - 1))))
@@ -144,15 +145,15 @@ def _coprime_moduli() -> Generator[int, None, None]:
             yield modulus
 
 
-def _assembled(formula: Formula, plan: Plan, cap: int, moduli: list[float]) -> _Machine:
-    """A machine that ignores costs above `cap`. It counts if it has moduli, and else finds an assignment."""
+def _assembled(formula: Formula, plan: Plan, cap: int, moduli: list[float]) -> _Program:
+    """A program that ignores costs above `cap`. It counts if it has moduli, and else finds an assignment."""
     size = len(plan.variables)
-    image = np.full(formula.num_variables, FALSE, np.int32)
-    image[plan.variables] = 2 * np.arange(size)
-    clauses = substitute(formula, image, size).clauses
+    substitution = np.full(formula.num_variables, FALSE, np.int32)
+    substitution[plan.variables] = 2 * np.arange(size)
+    clauses = substitute(formula, substitution, size).clauses
     targets = np.array([*plan.targets, BRANCH])
     folded = np.flatnonzero(targets >= 0)
-    targets[folded] = image[targets[folded]] >> 1
+    targets[folded] = substitution[targets[folded]] >> 1
     lines = np.zeros(size + 1, _LINE)
     lines["target"], lines["end"], lines["feeder"] = targets, [*plan.ends, size], -1
     lines["cap"][size], lines["phase"][size] = cap - formula.offset, 0 if moduli else _FINAL
@@ -163,7 +164,7 @@ def _assembled(formula: Formula, plan: Plan, cap: int, moduli: list[float]) -> _
     latest = np.maximum.reduceat(ranks, clauses.starts[:-1])
     owners = np.minimum(latest, 2 * size - latest)
     slots = 2 * size + 2
-    return _Machine(
+    return _Program(
         np.array([(0, size, 0)], _STATE),
         lines,
         clauses,
@@ -186,15 +187,20 @@ def _link_feeders(lines: np.ndarray) -> None:
 
 
 @kernel
-def _run(machine: _Machine, work: int) -> bool:
+def _run(program: _Program, work: int) -> bool:
     """True when the outermost loop is done."""
-    state, lines, costs, values = machine.state[0], machine.lines, machine.costs, machine.values
+    state, lines, costs, values = (
+        program.state[0],
+        program.lines,
+        program.costs,
+        program.values,
+    )
     while work > 0:
         line, loop = state.line, lines[state.loop]
         running, best = 2 * state.loop, 2 * state.loop + 1
         if line < loop.end and costs[running] <= loop.cap:
             if lines[line].target != BRANCH:
-                work -= _fold(machine, line, running)
+                work -= _fold(program, line, running)
                 state.line += 1
                 continue
             lines[line].parent, lines[line].phase, lines[line].cap = state.loop, 0, loop.cap - costs[running]
@@ -202,79 +208,78 @@ def _run(machine: _Machine, work: int) -> bool:
         elif state.loop == len(lines) - 1:
             for index in range(len(lines) - 2, -1, -1):
                 if lines[index].target != BRANCH:
-                    values[index] = machine.choices[2 * index + values[lines[index].target]]
+                    values[index] = program.choices[2 * index + values[lines[index].target]]
             return True
         else:
             if loop.phase != _FINAL and costs[running] <= loop.cap:
-                _keep_better(machine, best, running, loop.phase)
+                _keep_better(program, best, running, loop.phase)
             # A tie is of use only to a count.
-            margin = np.uint64(len(machine.moduli) == 0)
+            margin = np.uint64(len(program.moduli) == 0)
             if loop.phase == 0 and costs[best] >= margin:
                 loop.phase, loop.cap, values[state.loop] = 1, min(loop.cap, costs[best] - margin), 1
             elif loop.phase != _FINAL and lines[loop.parent].phase == _FINAL and costs[best] != INFINITE:
-                loop.phase, loop.cap, values[state.loop] = _FINAL, costs[best], machine.choices[best]
+                loop.phase, loop.cap, values[state.loop] = _FINAL, costs[best], program.choices[best]
             else:
-                _join(machine, 2 * loop.parent, best)
+                _join(program, 2 * loop.parent, best)
                 state.line, state.loop = loop.end, loop.parent
                 continue
-        work -= _propagate(machine, state.loop, 2 * state.loop)
+        work -= _propagate(program, state.loop, 2 * state.loop)
         state.line = state.loop + 1
         state.nodes += 1
     return False
 
 
 @kernel
-def _propagate(machine: _Machine, line: int, slot: int) -> int:
+def _propagate(program: _Program, line: int, slot: int) -> int:
     """Put in a slot what a line's own clauses and the variables folded into it give. Returns the work."""
-    starts, literals, weights = machine.clauses
+    starts, literals, weights = program.clauses
     cost, work = NOTHING, 4
-    for index in range(machine.owned[line], machine.owned[line + 1]):
-        clause, falsified = machine.order[index], True
+    for index in range(program.owned[line], program.owned[line + 1]):
+        clause, falsified = program.order[index], True
         for position in range(starts[clause], starts[clause + 1]):
-            falsified &= machine.values[literals[position] >> 1] == literals[position] & 1
+            falsified &= program.values[literals[position] >> 1] == literals[position] & 1
         cost = saturating_add(cost, np.uint64(weights[clause] * falsified))
         work += starts[clause + 1] - starts[clause]
-    machine.costs[slot] = cost
-    for lane in range(len(machine.moduli)):
-        machine.ways[slot, lane] = 1.0
-    feeder = machine.lines[line].feeder
+    program.costs[slot] = cost
+    for lane in range(len(program.moduli)):
+        program.ways[slot, lane] = 1.0
+    feeder = program.lines[line].feeder
     while feeder >= 0:
-        _join(machine, slot, 2 * feeder + machine.values[line])
-        feeder, work = machine.lines[feeder].next_feeder, work + 1
+        _join(program, slot, 2 * feeder + program.values[line])
+        feeder, work = program.lines[feeder].next_feeder, work + 1
     return work
 
 
 @kernel
-def _fold(machine: _Machine, line: int, running: int) -> int:
+def _fold(program: _Program, line: int, running: int) -> int:
     """REDUCE: the best of a variable's two values, under each value of its target."""
-    target, scratch, work = machine.lines[line].target, len(machine.costs) - 1, 0
+    target, scratch, work = program.lines[line].target, len(program.costs) - 1, 0
     for given in range(1 if target == ALONE else 2):
         # With no target, this sets the spare last value to 0.
-        machine.values[target], machine.costs[2 * line + given] = given, INFINITE
+        program.values[target], program.costs[2 * line + given] = given, INFINITE
         for value in range(2):
-            machine.values[line] = value
-            work += _propagate(machine, line, scratch)
-            _keep_better(machine, 2 * line + given, scratch, value)
+            program.values[line] = value
+            work += _propagate(program, line, scratch)
+            _keep_better(program, 2 * line + given, scratch, value)
     if target == ALONE:
-        _join(machine, running, 2 * line)
+        _join(program, running, 2 * line)
     return work
 
 
 @kernel
-def _join(machine: _Machine, slot: int, other: int) -> None:
-    machine.costs[slot] = saturating_add(machine.costs[slot], machine.costs[other])
-    for lane in range(len(machine.moduli)):
-        ways, modulus = machine.ways[slot, lane] * machine.ways[other, lane], machine.moduli[lane]
-        machine.ways[slot, lane] = int64(ways) % int64(modulus) if modulus < np.inf else ways
+def _join(program: _Program, slot: int, other: int) -> None:
+    program.costs[slot] = saturating_add(program.costs[slot], program.costs[other])
+    for lane in range(len(program.moduli)):
+        ways, modulus = program.ways[slot, lane] * program.ways[other, lane], program.moduli[lane]
+        program.ways[slot, lane] = int64(ways) % int64(modulus) if modulus < np.inf else ways
 
 
 @kernel
-def _keep_better(machine: _Machine, slot: int, other: int, value: int) -> None:
-    cost, kept = machine.costs[other], machine.costs[slot]
+def _keep_better(program: _Program, slot: int, other: int, value: int) -> None:
+    cost, kept = program.costs[other], program.costs[slot]
     if cost < kept:
-        machine.costs[slot], machine.choices[slot] = cost, value
-    for lane in range(len(machine.moduli) if cost <= kept else 0):
-        ways = machine.ways[other, lane] + (machine.ways[slot, lane] if cost == kept else 0.0)
-        machine.ways[slot, lane] = (
-            ways - machine.moduli[lane] if ways >= machine.moduli[lane] < np.inf else ways
-        )
+        program.costs[slot], program.choices[slot] = cost, value
+    for lane in range(len(program.moduli) if cost <= kept else 0):
+        ways = program.ways[other, lane] + (program.ways[slot, lane] if cost == kept else 0.0)
+        modulus = program.moduli[lane]
+        program.ways[slot, lane] = ways - modulus if modulus < np.inf and ways >= modulus else ways

@@ -1,14 +1,6 @@
-"""Branching vectors, and how much of a search tree is done."""
+"""Branching vectors: what a branching rule costs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-
-
-@dataclass
-class Progress:
-    nodes: int = 0
-    explored: float = 0.0
-    """The share of the tree that is done, if the branches of each node are taken to be equal."""
 
 
 def branching_number(vector: Sequence[float]) -> float:
@@ -16,7 +8,10 @@ def branching_number(vector: Sequence[float]) -> float:
 
     It is the root of 1 = sum(base^-amount), which lies between 1 and the base of the worst amount alone.
     """
-    low, high = 1.0, len(vector) ** (1 / min(vector))
-    while low < (middle := (low + high) / 2) < high:
-        low, high = (middle, high) if sum(middle**-amount for amount in vector) > 1 else (low, middle)
-    return high
+    from scipy.optimize import brentq  # Slow to import, and most solves never come here.
+
+    def excess(base: float) -> float:
+        return sum(base**-amount for amount in vector) - 1
+
+    # Rounding may hide a root that lies exactly at the upper end, so the bracket reaches past it.
+    return brentq(excess, 1.0, 2 * len(vector) ** (1 / min(vector)), xtol=1e-15)

@@ -11,8 +11,8 @@ import numpy as np
 
 from sepsat.classical.exact.width.chains import chain
 from sepsat.classical.exact.width.clusters import fitting_clusters
-from sepsat.classical.exact.width.dp import allowance
 from sepsat.classical.exact.width.lattice import Lattice
+from sepsat.classical.exact.width.memory import allowance
 from sepsat.classical.exact.width.shifting import Relaxation
 from sepsat.classical.search.context import Search, Steps
 from sepsat.decompose.graph import constraint_graph
@@ -25,7 +25,7 @@ _MOST_ENTRIES = 40_000_000
 _SLICE_LITERALS = 200_000
 _LEAST_SWEEP_GAIN = 0.004
 _LEAST_SIZE_GAIN = 0.03
-"""Of the gap."""
+"""Larger clusters are tried only if the last size closed this share of the gap."""
 
 
 def lower_bound(search: Search) -> Steps:
@@ -43,10 +43,10 @@ def lower_bound(search: Search) -> Steps:
                 bounds[index] = max(bounds[index], lattice.round_up(relaxation.bound))
                 record_bound(search, sum(bounds))
                 yield
-            room_to_grow |= (
-                relaxation.clusters.sizes.max() == size and 4 * relaxation.clusters.entries < _MOST_ENTRIES
-            )
-            del relaxation
+            # The next size has two more variables, and so up to four times the entries.
+            is_cut = relaxation.clusters.sizes.max() == size
+            room_to_grow |= is_cut and 4 * relaxation.clusters.entries < _MOST_ENTRIES
+            del relaxation  # Its tables must go before the next are made.
         if not room_to_grow or (size > FIRST_SIZE and sum(bounds) - before <= _LEAST_SIZE_GAIN * gap):
             return
 
@@ -62,7 +62,9 @@ def record_bound(search: Search, bound: int) -> None:
 def _relax(
     formula: Formula, size: int, room: int, rng: np.random.Generator
 ) -> Generator[None, None, Relaxation]:
-    chained = chain(formula, min(size - 2, int(math.log2(room / len(formula.clauses.literals))) - 2)).formula
+    # A clause must leave room in its cluster, and a table of its size for each literal must fit in memory.
+    longest = min(size, int(math.log2(room / len(formula.clauses.literals)))) - 2
+    chained = chain(formula, longest).formula
     clusters, order = fitting_clusters(chained, size, room, rng)
     yield
     return Relaxation(chained.renumbered(order), clusters)

@@ -24,13 +24,13 @@ _ENTRIES_PER_NODE = 400
 _SMALL_CEILING = 2**32 - 1
 
 
-class _Layout(NamedTuple):
+class _TablePlaces(NamedTuple):
     tables: Integers
     """Where each node's table starts on the stack."""
     choices: Integers
     """Where its bits start, in bytes."""
-    eldest: Indices
-    sibling: Indices
+    first_child: Indices
+    next_sibling: Indices
     """A node's children are a linked list."""
 
 
@@ -44,10 +44,12 @@ class BucketElimination:
         self._decomposition = decomposition
         self._kind = np.dtype(np.uint32 if ceiling < _SMALL_CEILING else np.uint64)
         count, entries = len(decomposition.order), 1 << decomposition.sizes
-        eldest, sibling = np.full((2, count), -1, np.int32)
-        self._layout = _Layout(np.zeros(count, np.int64), starts_of((entries + 7) >> 3), eldest, sibling)
-        self._bench = _lay_out(decomposition.parents, entries, self._layout)
-        self._room = self._bench + (2 << decomposition.width)
+        first_child, next_sibling = np.full((2, count), -1, np.int32)
+        self._layout = _TablePlaces(
+            np.zeros(count, np.int64), starts_of((entries + 7) >> 3), first_child, next_sibling
+        )
+        self._scratch = _lay_out(decomposition.parents, entries, self._layout)
+        self._room = self._scratch + (2 << decomposition.width)
         self.cost = INFEASIBLE
         self.assignment = np.zeros(count, np.uint8)
 
@@ -72,7 +74,7 @@ class BucketElimination:
                 boundaries,
                 self._layout,
                 node,
-                self._bench,
+                self._scratch,
                 stack,
                 choices,
                 bits,
@@ -86,20 +88,20 @@ class BucketElimination:
 
 
 @kernel
-def _lay_out(parents: Indices, entries: Integers, layout: _Layout) -> int:
+def _lay_out(parents: Indices, entries: Integers, layout: _TablePlaces) -> int:
     """Returns the height that the stack reaches."""
     height = peak = 0
     for node in range(len(parents)):
-        child = layout.eldest[node]
+        child = layout.first_child[node]
         while child >= 0:
             height -= entries[child]
-            child = layout.sibling[child]
+            child = layout.next_sibling[child]
         layout.tables[node] = height
         height += entries[node]
         peak = max(peak, height)
         if parents[node] >= 0:
-            layout.sibling[node] = layout.eldest[parents[node]]
-            layout.eldest[parents[node]] = node
+            layout.next_sibling[node] = layout.first_child[parents[node]]
+            layout.first_child[parents[node]] = node
     return peak
 
 
@@ -108,7 +110,7 @@ def _list_terms(
     clauses: Clauses,
     buckets: Buckets,
     boundaries: Graph,
-    layout: _Layout,
+    layout: _TablePlaces,
     node: int,
     bits: Integers,
     terms: Integers,
@@ -130,7 +132,7 @@ def _list_terms(
         terms[count, 0], terms[count, 1] = mask - size, pattern & (size - 1)
         terms[count, 2], terms[count, 3] = clauses.weights[clause], pattern >= size
         count += 1
-    child = layout.eldest[node]
+    child = layout.first_child[node]
     while child >= 0:
         mask, half = 0, 1
         for position in range(boundaries.starts[child] + 1, boundaries.starts[child + 1]):
@@ -139,7 +141,7 @@ def _list_terms(
         terms[count, 0], terms[count, 1] = mask, layout.tables[child]
         terms[count, 2], terms[count, 3] = layout.tables[child] + half, -1
         count += 1
-        child = layout.sibling[child]
+        child = layout.next_sibling[child]
     return count
 
 
@@ -174,26 +176,26 @@ def _eliminate(
     clauses: Clauses,
     buckets: Buckets,
     boundaries: Graph,
-    layout: _Layout,
+    layout: _TablePlaces,
     node: int,
-    bench: int,
+    scratch: int,
     stack: np.ndarray,
     choices: Assignment,
     bits: Integers,
     terms: Integers,
     places: Indices,
 ) -> int:
-    """Do a step's worth of nodes from `node` on, building at `bench`. Returns the next node."""
+    """Do a step's worth of nodes from `node` on, building at `scratch`. Returns the next node."""
     work = 0
     while node < len(bits) and work < _STEP_ENTRIES:
         count = _list_terms(clauses, buckets, boundaries, layout, node, bits, terms)
         size = bits[node]
         for value in range(2):
-            _add_up(terms, count, value, stack, bench + value * size, size, places)
+            _add_up(terms, count, value, stack, scratch + value * size, size, places)
         # Entry i has bit i // row of byte i % row, so that neighbouring entries fill neighbouring bytes.
         row, chosen = (size + 7) >> 3, uint64(layout.choices[node])
         for plane in range(min(size, 8)):
-            low, high = uint64(bench + plane * row), uint64(bench + size + plane * row)
+            low, high = uint64(scratch + plane * row), uint64(scratch + size + plane * row)
             table, flag = uint64(layout.tables[node] + plane * row), np.uint8(1 << plane)
             for entry in range(uint64(row)):
                 choices[chosen + entry] |= flag if stack[high + entry] < stack[low + entry] else np.uint8(0)

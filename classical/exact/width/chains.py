@@ -2,7 +2,7 @@
 
 (left or right) becomes (left or y) and (not y or right), both at its weight. The best value of the
 fresh y falsifies one of them if the clause is falsified and neither otherwise, so every assignment
-keeps its cost. The weights may now add up to more than 2^64, which saturating tables do not mind.
+keeps its cost. The weights may now add up to more than 2^64, so sums of them saturate or are exact.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,7 @@ class Chained(NamedTuple):
     formula: Formula
     """The original variables come first."""
     literals: Indices
-    """Of the long clauses, in the order of their chains."""
+    """The literals of the long clauses, in the order of their chains."""
     heads: Integers
     cuts: Integers
     """Fresh variable i says that none of `literals[heads[i] : cuts[i]]` holds."""

@@ -21,7 +21,7 @@ from sepsat.formula.compiled import kernel
 
 # These keep the work for a variable of high degree linear.
 _CANDIDATES, _LINKS, _LENDERS, _ROWS_SEARCHED = 12, 3, 3, 24
-_GONE = -(2**62)
+_ELIMINATED = -(2**62)
 
 Index = int | np.int64
 
@@ -142,7 +142,7 @@ def _insert(rows: Clusters, row: Index, variable: np.int32) -> None:
 
 
 @kernel
-def _post(rows: Clusters, pending: _Pending, row: Index) -> None:
+def _mark_pending(rows: Clusters, pending: _Pending, row: Index) -> None:
     rows.parents[row] = -1
     for position in range(rows.sizes[row]):
         variable, cell = rows.scopes[row, position], row * rows.scopes.shape[1] + position
@@ -162,7 +162,7 @@ def _mark_neighbours(
             previous, searched = cell, searched + 1
             for position in range(rows.sizes[row]):
                 other = rows.scopes[row, position]
-                marked += pending.marks[other] != mark and keys[other] != _GONE
+                marked += pending.marks[other] != mark and keys[other] != _ELIMINATED
                 pending.marks[other] = mark
         elif previous < 0:
             pending.first[variable] = pending.following[cell]
@@ -173,7 +173,7 @@ def _mark_neighbours(
 
 
 @kernel
-def _house(
+def _assign_to_cluster(
     rows: Clusters, pending: _Pending, keys: Integers, child: Index, first: Index, new: Index
 ) -> Index:
     """Make what a row hands on part of the cluster since `first` that it fits best, or else row `new`."""
@@ -182,7 +182,7 @@ def _house(
     for position in range(sizes[child]):
         variable = rows.scopes[child, position]
         pending.counts[variable] -= 1
-        if keys[variable] != _GONE:
+        if keys[variable] != _ELIMINATED:
             _insert(rows, new, variable)
     home, most = new, 0
     for cluster in range(max(first, new - _CANDIDATES), new):
@@ -231,17 +231,19 @@ def _pack(
         sizes[clause] = 0
         for position in range(clauses.starts[clause], clauses.starts[clause + 1]):
             _insert(rows, clause, np.int32(clauses.literals[position] >> 1))
-        _post(rows, pending, clause)
+        _mark_pending(rows, pending, clause)
     for turn in range(len(order)):
         # Rescore the variables of the rows that are new.
-        for row in range(first, count if choose else first):
+        for row in range(first, count) if choose else range(0):
             for position in range(sizes[row]):
                 other = scopes[row, position]
-                if keys[other] != _GONE and pending.rescored[other] <= turn:
+                if keys[other] != _ELIMINATED and pending.rescored[other] <= turn:
                     pending.rescored[other], mark = turn + 1, mark + 1
                     keys[other] = -_mark_neighbours(rows, pending, keys, other, mark)
                     replay(queue, np.int64(other))
-        variable = order[turn] = queue.winners[1]
+        variable = queue.winners[1]
+        order[turn] = variable
+        # Collect the rows that wait for this variable, and pack them into clusters, the largest first.
         first, waiting, cell = count, 0, pending.first[variable]
         while cell >= 0:
             rows.homes[waiting] = cell // largest
@@ -251,9 +253,10 @@ def _pack(
             for index in range(waiting):
                 child = rows.homes[index]
                 if sizes[child] == size:
-                    rows.parents[child] = _house(rows, pending, keys, child, first, count)
+                    rows.parents[child] = _assign_to_cluster(rows, pending, keys, child, first, count)
                     count += rows.parents[child] == count
                     credit += size * (child < len(clauses.weights))
+        # Each packed clause earns credit for borrowing, which keeps the rows within their room.
         for cluster in range(first, count):
             for lender in range(first, min(count, first + _LENDERS)):
                 if lender != cluster and sizes[cluster] < largest <= credit:
@@ -262,7 +265,7 @@ def _pack(
                     credit -= sizes[cluster]
         for cluster in range(first, count):
             _link(rows, first, cluster)
-            _post(rows, pending, cluster)
-        keys[variable] = _GONE
+            _mark_pending(rows, pending, cluster)
+        keys[variable] = _ELIMINATED
         replay(queue, np.int64(variable))
     return count

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sepsat.classical.exact.width.buckets import BucketElimination
-from sepsat.classical.exact.width.dp import WIDEST_TABLE, allowance
+from sepsat.classical.exact.width.memory import WIDEST_TABLE, allowance
 from sepsat.classical.search.context import Search, Steps
 from sepsat.decompose.decomposition import Decomposition
 from sepsat.formula.arrays import Indices
@@ -24,7 +24,7 @@ class TablePlan(NamedTuple):
     """The search's formula, or that with chains for its long clauses."""
     cutset: Indices
     rest: Decomposition
-    programme: BucketElimination
+    elimination: BucketElimination
 
     @classmethod
     def of(cls, search: Search, formula: Formula, decomposition: Decomposition) -> "TablePlan | None":
@@ -36,8 +36,9 @@ class TablePlan(NamedTuple):
         for spare in range(_LARGEST_CUTSET, -1, -1):
             if rest.width - spare > min(WIDEST_TABLE, room.bit_length()):
                 break
-            if rest.width <= WIDEST_TABLE and (programme := BucketElimination(rest, ceiling)).bytes <= room:
-                return cls(formula, np.setdiff1d(decomposition.order, rest.order), rest, programme)
+            if rest.width <= WIDEST_TABLE and (elimination := BucketElimination(rest, ceiling)).bytes <= room:
+                return cls(formula, np.setdiff1d(decomposition.order, rest.order), rest, elimination)
+            # Fixing a variable halves each table that holds it.
             weights = np.repeat(np.ldexp(1.0, rest.sizes), rest.sizes)
             busiest = np.bincount(rest.boundaries.neighbours, weights, len(rest.order)).argmax()
             rest = rest.restricted(np.delete(np.arange(len(rest.order), dtype=np.int32), busiest))
@@ -50,17 +51,17 @@ class TablePlan(NamedTuple):
         return 2 ** len(self.cutset) * (tables + _SECONDS_PER_PASS)
 
     def solve(self, search: Search, source: str) -> Steps:
-        image = np.empty(self.formula.num_variables, np.int32)
-        image[self.rest.order] = 2 * np.arange(len(self.rest.order))
+        substitution = np.empty(self.formula.num_variables, np.int32)
+        substitution[self.rest.order] = 2 * np.arange(len(self.rest.order))
         least = INFEASIBLE
         for values in product((FALSE, TRUE), repeat=len(self.cutset)):
-            image[self.cutset] = values
-            part = substitute(self.formula, image, len(self.rest.order))
+            substitution[self.cutset] = values
+            part = substitute(self.formula, substitution, len(self.rest.order))
             if part.offset < least:
-                yield from self.programme.solve(part)
-                if self.programme.cost < least:
-                    least = self.programme.cost
-                    assignment = pull_back(image, self.programme.assignment)
+                yield from self.elimination.solve(part)
+                if self.elimination.cost < least:
+                    least = self.elimination.cost
+                    assignment = pull_back(substitution, self.elimination.assignment)
                     search.incumbent.offer(assignment[: search.formula.num_variables], source)
             yield
         search.incumbent.raise_bound(least)

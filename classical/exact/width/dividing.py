@@ -10,24 +10,26 @@ from itertools import count, islice
 
 import numpy as np
 
+from sepsat.classical.exact.width.and_or import AndOrSearch
 from sepsat.classical.exact.width.bounds import FIRST_SIZE, record_bound
 from sepsat.classical.exact.width.clusters import Clusters, fitting_clusters
-from sepsat.classical.exact.width.descent import AndOrSearch
-from sepsat.classical.exact.width.dp import allowance, optimise_narrow_part
 from sepsat.classical.exact.width.lattice import Lattice
+from sepsat.classical.exact.width.memory import allowance
+from sepsat.classical.exact.width.narrow_part import optimise_narrow_part
 from sepsat.classical.exact.width.shifting import Relaxation
 from sepsat.classical.search.context import Search, Steps
 from sepsat.decompose.decomposition import Decomposition
 from sepsat.decompose.graph import constraint_graph
 from sepsat.formula.clauses import Formula
 
-_TELLING_SIZE, _LARGEST_SIZE = 10, 22
+_FIRST_JUDGED_SIZE, _LARGEST_SIZE = 10, 22
 _SECONDS_PER_ENTRY = 3e-7
 _SECONDS_PER_STEP = 0.05
-_WIDEST_POLISH = 17
+_WIDEST_IMPROVEMENT = 17
 _LEAST_SWEEP_GAIN = 0.001
 _CACHE_BYTES_PER_ENTRY = 64
-_NEGLIGIBLE_GRAINS = 6
+_NEGLIGIBLE_COST_STEPS = 6
+_STALLED_GAP_SHARE = 0.6
 
 
 def divide(
@@ -66,21 +68,20 @@ def divide(
         bounds.append(relaxation.constant / relaxation.scale)
         effort = 1 + int(building / _SECONDS_PER_STEP)
         if persist and explore:
-            yield from islice(polish(search, min(size + 6, _WIDEST_POLISH), "dc"), 2 * effort)
+            yield from islice(
+                improve_narrow_parts(search, min(size + 6, _WIDEST_IMPROVEMENT), "dc"), 2 * effort
+            )
         to_the_end = last and ((persist and seconds == math.inf) or size > tree.width)
         cache = share if to_the_end else min(share, _CACHE_BYTES_PER_ENTRY * clusters.entries)
-        deepening = _deepen(search, tree, AndOrSearch(tree, relaxation, lattice.grain, cache), lattice)
+        deepening = _deepen(search, tree, AndOrSearch(tree, relaxation, lattice.cost_step, cache), lattice)
         yield from islice(deepening, None if to_the_end else effort)
-        del relaxation, deepening
-        gaps = [_ceiling(search) - bound for bound in bounds]
-        stalled = size >= _TELLING_SIZE and gaps[-1] > max(
-            0.6 * gaps[(len(gaps) - 1) // 3], _NEGLIGIBLE_GRAINS * lattice.grain
-        )
+        del relaxation, deepening  # Their tables must go before larger ones are made.
+        stalled = size >= _FIRST_JUDGED_SIZE and _has_stalled(bounds, _ceiling(search), lattice)
         if last or search.incumbent.settled or (stalled and not persist):
             return
 
 
-def polish(search: Search, width: int, source: str) -> Steps:
+def improve_narrow_parts(search: Search, width: int, source: str) -> Steps:
     """Improve the best answer for ever, a narrow part at each step."""
     formula, best = search.formula, search.incumbent.best
     current = np.zeros(formula.num_variables, np.uint8) if best is None else best.assignment
@@ -88,6 +89,12 @@ def polish(search: Search, width: int, source: str) -> Steps:
         current, _ = optimise_narrow_part(formula, current, width, search.rng, search.memory // 2)
         search.incumbent.offer(current, source)
         yield
+
+
+def _has_stalled(bounds: list[float], ceiling: int, lattice: Lattice) -> bool:
+    """Whether the gap is still wide, and most of what it was a third of the way through the attempts."""
+    gap, earlier_gap = ceiling - bounds[-1], ceiling - bounds[(len(bounds) - 1) // 3]
+    return gap > max(_STALLED_GAP_SHARE * earlier_gap, _NEGLIGIBLE_COST_STEPS * lattice.cost_step)
 
 
 def _tree_for_bound(search: Search, formula: Formula, size: int, room: int) -> tuple[Decomposition, Clusters]:
@@ -101,17 +108,17 @@ def _ceiling(search: Search) -> int:
     return min(search.incumbent.cost - search.formula.offset, search.formula.soft_weight + 1)
 
 
-def _deepen(search: Search, tree: Decomposition, descent: AndOrSearch, lattice: Lattice) -> Iterator[None]:
+def _deepen(search: Search, tree: Decomposition, and_or: AndOrSearch, lattice: Lattice) -> Iterator[None]:
     """Look for the optimum under a limit that rises from the bound, since a low limit prunes most."""
     incumbent, offset = search.incumbent, search.formula.offset
     stride = (_ceiling(search) - (incumbent.lower_bound - offset)) // 16
     while not incumbent.settled:
         most = min(incumbent.lower_bound - offset + stride, _ceiling(search) - 1)
-        most -= (most - lattice.residue) % lattice.grain
-        least = yield from descent.optimum(most)
+        most -= (most - lattice.residue) % lattice.cost_step
+        least = yield from and_or.optimum(most)
         if least <= most:
             assignment = np.empty(len(tree.order), np.uint8)
-            assignment[tree.order] = yield from descent.assignment()
+            assignment[tree.order] = yield from and_or.assignment()
             incumbent.offer(assignment[: search.formula.num_variables], "dc")
         record_bound(search, lattice.round_up(least))
         stride = 2 * stride + 1

@@ -11,10 +11,10 @@ from collections.abc import Generator
 from itertools import islice
 from typing import NamedTuple
 
+from sepsat.classical.exact.width.and_or import predicted_visits
 from sepsat.classical.exact.width.chains import chain
 from sepsat.classical.exact.width.conditioning import TablePlan
-from sepsat.classical.exact.width.descent import predicted_visits
-from sepsat.classical.exact.width.dividing import divide, polish
+from sepsat.classical.exact.width.dividing import divide, improve_narrow_parts
 from sepsat.classical.search.context import Search, Steps
 from sepsat.decompose.decomposition import Decomposition
 from sepsat.decompose.graph import Graph, constraint_graph
@@ -28,6 +28,8 @@ log = logging.getLogger("sepsat")
 _WIDEST_SEARCH = 128
 _WIDEST_PROMISING = 72
 _LONGEST_CLIQUE = 12
+_LONGEST_UNSPLIT = 4
+"""A clause this short gains too little from becoming a chain."""
 _MOST_TABLE_ENTRIES = 2.0**46
 _QUICK_TABLE_SECONDS = 0.5
 _PATIENT_TABLE_SECONDS = 5.0
@@ -109,9 +111,15 @@ def _start(search: Search, source: str) -> Generator[None, None, _Narrow]:
 
 
 def _narrow(search: Search, widest: int) -> Generator[None, None, _Narrow | None]:
-    """A long clause is best a clique where others join its variables anyway, and else a chain: try both."""
+    """The cheaper decomposition, with long clauses as cliques or as chains.
+
+    A clique costs nothing where other clauses join the same variables anyway. Elsewhere a chain is narrower.
+    """
     best = None
-    for longest in (_LONGEST_CLIQUE, 3)[: 1 + (search.formula.longest_clause > 4)]:
+    limits = [_LONGEST_CLIQUE]
+    if search.formula.longest_clause > _LONGEST_UNSPLIT:
+        limits.append(3)
+    for longest in limits:
         formula = chain(search.formula, longest).formula
         graph = constraint_graph(formula)
         found = yield from narrow_decomposition(graph, search.rng, widest)
@@ -125,7 +133,7 @@ def _narrow(search: Search, widest: int) -> Generator[None, None, _Narrow | None
 def _warm_up(search: Search, source: str) -> Steps:
     """Find an answer to prune with, and to give if time runs out."""
     if search.incumbent.best is None:
-        yield from islice(polish(search, _WARM_UP_WIDTH, source), _WARM_UP_ROUNDS)
+        yield from islice(improve_narrow_parts(search, _WARM_UP_WIDTH, source), _WARM_UP_ROUNDS)
 
 
 def _cheapest_tree(search: Search, narrow: _Narrow, thorough: bool) -> Generator[None, None, Decomposition]:

@@ -84,6 +84,7 @@ def _schedules(clusters: Clusters) -> tuple[Integers, Integers]:
     """The shifts of a sweep up and of one down, as rows of giver, taker, their masks, and the share."""
 
     def there_and_back(these: Integers, those: Integers, back: Integers | int) -> Integers:
+        """For each pair, a shift of all that `these` can give, and one of the share `back` in return."""
         masks = clusters.shared_bits(these, those), clusters.shared_bits(those, these)
         columns = np.broadcast_arrays(these, those, *masks, _WHOLE, those, these, *masks[::-1], back)
         return np.column_stack(columns).reshape(-1, 2, 5)
@@ -100,9 +101,9 @@ def _schedules(clusters: Clusters) -> tuple[Integers, Integers]:
     settle = np.column_stack(np.broadcast_arrays(roots, len(clusters.sizes), 0, 0, _WHOLE))
     up, down = np.concatenate([even, rise, settle]), np.concatenate([even, fall[::-1]])
     variables = clusters.scopes[:, 0]
-    return up[np.argsort(variables[up[:, 0]], kind="stable")], down[
-        np.argsort(-variables[down[:, 0]], kind="stable")
-    ]
+    rising = np.argsort(variables[up[:, 0]], kind="stable")
+    falling = np.argsort(-variables[down[:, 0]], kind="stable")
+    return up[rising], down[falling]
 
 
 @kernel

@@ -160,11 +160,11 @@ def test_the_bound_refutes_narrow_hard_clauses():
 @given(formulas(max_length=3))
 def test_every_cost_is_on_the_lattice(raw):
     formula = normalise(raw)
-    grain, residue = Lattice.of(formula)
+    cost_step, residue = Lattice.of(formula)
     assert all(
-        (cost - formula.offset - residue) % grain == 0 for cost in all_costs(formula) if cost < INFEASIBLE
+        (cost - formula.offset - residue) % cost_step == 0 for cost in all_costs(formula) if cost < INFEASIBLE
     )
 
 
 def test_cuts_of_a_torus_have_one_parity():
-    assert Lattice.of(normalise(torus(4, 6))).grain == 2
+    assert Lattice.of(normalise(torus(4, 6))).cost_step == 2

@@ -4,21 +4,13 @@ import numpy as np
 
 from sepsat.classical.exact.width.buckets import BucketElimination
 from sepsat.classical.exact.width.chains import chain
+from sepsat.classical.exact.width.memory import WIDEST_TABLE, allowance
 from sepsat.decompose.decomposition import Decomposition
 from sepsat.decompose.elimination import Elimination
 from sepsat.decompose.graph import constraint_graph
 from sepsat.formula.arrays import Assignment
 from sepsat.formula.clauses import INFEASIBLE, Formula
 from sepsat.formula.substitution import constants, pull_back, substitute
-
-WIDEST_TABLE = 26
-"""One table is one step, which must not hold up a time limit."""
-_LINEAR_BYTES = 32
-
-
-def allowance(formula: Formula, memory: int) -> int:
-    """The bytes that tables may take: the cap, and a few for each variable and literal."""
-    return memory + _LINEAR_BYTES * (1 + formula.num_variables + len(formula.clauses.literals))
 
 
 def optimise_narrow_part(
@@ -37,16 +29,16 @@ def optimise_narrow_part(
     while True:
         order = Elimination(graph, width, rng.random(graph.num_vertices)).finish().order
         decomposition = Decomposition.of(graph, order)
-        programme = BucketElimination(decomposition, ceiling)
-        if programme.bytes <= room:
+        elimination = BucketElimination(decomposition, ceiling)
+        if elimination.bytes <= room:
             break
         width = decomposition.width - 1
-    image = constants(chained.extend(current))
+    substitution = constants(chained.extend(current))
     # Tables prefer false in a tie, so each variable is negated on the toss of a coin.
-    image[decomposition.order] = 2 * np.arange(len(order)) + rng.integers(0, 2, len(order))
-    for _ in programme.solve(substitute(chained.formula, image, len(order))):
+    substitution[decomposition.order] = 2 * np.arange(len(order)) + rng.integers(0, 2, len(order))
+    for _ in elimination.solve(substitute(chained.formula, substitution, len(order))):
         pass
     complete = len(order) == graph.num_vertices
-    if programme.cost == INFEASIBLE:
+    if elimination.cost == INFEASIBLE:
         return current.copy(), complete
-    return pull_back(image, programme.assignment)[: formula.num_variables], complete
+    return pull_back(substitution, elimination.assignment)[: formula.num_variables], complete

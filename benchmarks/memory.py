@@ -1,4 +1,4 @@
-"""Time and peak memory along the dial, as the width grows: `python -m benchmarks.dial`.
+"""Time and peak memory under each memory cap, as the width grows: `python -m benchmarks.memory`.
 
 Each point proves a weighted torus of 32 columns in a process of its own. Its memory is the growth
 of that process's peak resident size. Exits 1 if `dp` is slower in all than the tree decomposition
@@ -35,7 +35,7 @@ _ROWS, _COLUMNS = range(3, 13), 32
 _SECONDS = 10
 _PEER = "TreeDecompositionSolver"
 _MOST_PEER_ENTRIES = 2**29  # It keeps every table, and would soon fill the machine.
-_DIAL = {
+_SETTINGS = {
     "dc, 0": (dc, 0),
     "dc, 1 MiB": (dc, 2**20),
     "dc, 16 MiB": (dc, 2**24),
@@ -56,7 +56,7 @@ def prove(name: str, formula: Formula, order: list[int]) -> int | None:
         bqm = dimod.BQM.from_numpy_vectors(linear, (rows, columns, couplings), constant, dimod.BINARY)
         energy = TreeDecompositionSolver().sample(bqm, elimination_order=order).first.energy
         return formula.offset + round(energy)
-    method, memory = _DIAL[name]
+    method, memory = _SETTINGS[name]
     search = Search(Incumbent(formula), Deadline(_SECONDS), np.random.default_rng(0), memory)
     search.run(method(search))
     return search.incumbent.cost if search.incumbent.settled else None
@@ -81,12 +81,12 @@ def plot(widths: list[int], curves: dict[str, list[Point]]) -> None:
         axes.set_xticks(_ROWS, [f"{rows}\n{width}" for rows, width in zip(_ROWS, widths, strict=True)])
         axes.grid(alpha=0.3)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=len(curves))
-    figure.savefig(output("dial.png"), dpi=90)
+    figure.savefig(output("memory.png"), dpi=90)
 
 
 def main() -> None:
-    curves: dict[str, list[Point]] = {name: [] for name in (*_DIAL, _PEER)}
-    for name in _DIAL:  # Load every kernel before forking.
+    curves: dict[str, list[Point]] = {name: [] for name in (*_SETTINGS, _PEER)}
+    for name in _SETTINGS:  # Load every kernel before forking.
         prove(name, normalise(torus(4, 24, max_weight=100)), [])
     prove(_PEER, normalise(torus(3, 3)), list(range(9)))
     widths = []
@@ -110,7 +110,7 @@ def main() -> None:
     ]
     lines = zip_longest(_ROWS, widths, *cells, fillvalue="-")
     table = markdown_table(f"Proofs within {_SECONDS} s", ["Rows", "Width", *curves], lines)
-    publish("dial.md", table)
+    publish("memory.md", table)
     plot(widths, curves)
     own, peer = (sum(point.seconds for point in curves[name][: len(curves[_PEER])]) for name in ("dp", _PEER))
     met = len(curves["dp"]) >= len(curves[_PEER]) and own <= peer and len(curves["dc, 0"]) > _ROWS.index(4)

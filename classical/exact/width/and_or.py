@@ -29,15 +29,22 @@ _LONGEST_KEY = 62
 _ENTRY_BYTES = 16
 _EXACT, _AT_LEAST = 1, 2
 # The columns of a node's frame.
-_LIMIT, _FOUND, _LEAST, _SUM, _OTHER, _KEY, _RESULT, _KEPT = range(8)
+_LIMIT = 0  # Only costs below this are of use to the parent.
+_FOUND = 1  # The least cost found below the limit.
+_LEAST = 2  # The least bound among the values that reached the limit.
+_SUM = 3  # What the current value has cost so far.
+_OTHER = 4  # What the node's own tables charge for its other value.
+_KEY = 5  # The values of its boundary, as the cache stores them.
+_RESULT = 6  # What it hands to its parent.
+_KEPT = 7  # Its result under the parent's best value, from which the assignment is read back.
 
 
-class _Tree(NamedTuple):
+class _PseudoTree(NamedTuple):
     """Over the nodes and one more, the top, whose children are the roots."""
 
     parents: Indices
-    eldest: Indices
-    sibling: Indices
+    first_child: Indices
+    next_sibling: Indices
     boundaries: Graph
     clusters: Integers
     """Where each node's clusters start."""
@@ -45,7 +52,7 @@ class _Tree(NamedTuple):
     """Where each node's cache starts."""
 
 
-class _Path(NamedTuple):
+class _SearchStack(NamedTuple):
     values: Assignment
     best_values: Assignment
     second_try: Assignment
@@ -73,27 +80,29 @@ def predicted_visits(decomposition: Decomposition, memory: int) -> float:
 
 
 class AndOrSearch:
-    """Searches of one formula, which share their caches. All its costs differ by multiples of `grain`."""
+    """Searches of one formula, which share their caches. All its costs differ by multiples of `cost_step`."""
 
-    def __init__(self, decomposition: Decomposition, relaxation: Relaxation, grain: int, memory: int) -> None:
+    def __init__(
+        self, decomposition: Decomposition, relaxation: Relaxation, cost_step: int, memory: int
+    ) -> None:
         top = self._top = len(decomposition.order)
-        self._relaxation, self._grain = relaxation, grain * relaxation.scale
+        self._relaxation, self._cost_step = relaxation, cost_step * relaxation.scale
         parents = np.append(np.where(decomposition.parents < 0, top, decomposition.parents), -1)
         # Small subtrees go first: they are cheap, and what they cost tightens the limit of the large.
         children = np.lexsort((-decomposition.spans, parents[:-1])).astype(np.int32)
-        eldest, sibling = np.full((2, top + 1), -1, np.int32)
-        eldest[parents[children]] = children
-        sibling[children[1:]] = np.where(np.diff(parents[children]) == 0, children[:-1], -1)
-        self._tree = _Tree(
+        first_child, next_sibling = np.full((2, top + 1), -1, np.int32)
+        first_child[parents[children]] = children
+        next_sibling[children[1:]] = np.where(np.diff(parents[children]) == 0, children[:-1], -1)
+        self._tree = _PseudoTree(
             parents.astype(np.int32),
-            eldest,
-            sibling,
+            first_child,
+            next_sibling,
             decomposition.boundaries,
             starts_of(np.bincount(relaxation.clusters.scopes[:, 0], minlength=top + 1)),
             starts_of(np.append(cache_sizes(decomposition, memory), 0)),
         )
         values, best_values, second_try = np.zeros((3, top + 1), np.uint8)
-        self._path = _Path(
+        self._path = _SearchStack(
             values,
             best_values,
             second_try,
@@ -127,7 +136,7 @@ class AndOrSearch:
         relaxation, place = self._relaxation, np.array([head, head, onward])
         tables = (relaxation.clusters, relaxation.starts, relaxation.tables)
         while place[0] >= 0:
-            _descend(self._tree, *tables, self._path, np.uint64(self._grain), place)
+            _search(self._tree, *tables, self._path, np.uint64(self._cost_step), place)
             yield
 
 
@@ -162,13 +171,13 @@ def _own_costs(
 
 
 @kernel
-def _descend(
-    tree: _Tree,
+def _search(
+    tree: _PseudoTree,
     clusters: Clusters,
     starts: Integers,
     tables: Costs,
-    path: _Path,
-    grain: np.uint64,
+    path: _SearchStack,
+    cost_step: np.uint64,
     place: Integers,
 ) -> None:
     """Do a step's work. `place` has the node to enter, the head of the search, and a flag.
@@ -185,8 +194,10 @@ def _descend(
             for position in range(boundaries.starts[node + 1] - 1, boundaries.starts[node] - 1, -1):
                 key = key + key + values[uint64(boundaries.neighbours[uint64(position)])]
             low = uint64(room - 1)
-            slot = path.slots[node] = tree.caches[node] + np.int64((key ^ scramble(key & ~low)) & low)
-            frames[node, _KEY] = key = key << uint64(2)
+            slot = tree.caches[node] + np.int64((key ^ scramble(key & ~low)) & low)
+            # An entry's two lowest bits hold its kind, which the XOR leaves only if the keys are equal.
+            key <<= uint64(2)
+            path.slots[node], frames[node, _KEY] = slot, key
             kind, frames[node, _RESULT] = cache[slot, 0] ^ key, cache[slot, 1]
             known = kind == _EXACT or (kind == _AT_LEAST and cache[slot, 1] >= frames[node, _LIMIT])
             known &= node != head
@@ -195,23 +206,28 @@ def _descend(
         if not known:
             first, last = tree.clusters[node], tree.clusters[node + 1]
             if_false, if_true = _own_costs(clusters, first, last, starts, tables, values)
-            values[node], path.second_try[node] = if_true < if_false, tree.parents[node] < 0
+            values[node] = if_true < if_false
+            path.second_try[node] = tree.parents[node] < 0  # The top has no second value.
             frames[node, _SUM], frames[node, _OTHER] = min(if_false, if_true), max(if_false, if_true)
             frames[node, _FOUND] = frames[node, _LEAST] = never
-            child = tree.eldest[node]
+            child = tree.first_child[node]
             work += 10 + 6 * (last - first)
         while True:
             if known:
                 if node == head:
                     values[node] = path.best_values[node]
-                    node = head = head - 1 if place[2] else -1
+                    head = head - 1 if place[2] else -1
+                    node = head
                     if node < 0:
                         place[0] = -1
                         return
                     frames[node, _LIMIT] = frames[node, _KEPT] + uint64(1)
                     break
-                child, result, node = tree.sibling[node], frames[node, _RESULT], np.int64(tree.parents[node])
-                frames[node, _SUM], known = saturating_add(frames[node, _SUM], result), False
+                # Hand the result up, and go on with the parent's next child.
+                child, result = tree.next_sibling[node], frames[node, _RESULT]
+                node = np.int64(tree.parents[node])
+                frames[node, _SUM] = saturating_add(frames[node, _SUM], result)
+                known = False
             total = frames[node, _SUM]
             if total < frames[node, _LIMIT]:
                 if child >= 0:
@@ -220,18 +236,20 @@ def _descend(
                     )
                     node = child
                     break
+                # Every child is solved. The other value now has to be cheaper by a whole cost step.
                 frames[node, _FOUND], path.best_values[node] = total, values[node]
-                frames[node, _LIMIT] = total - grain + uint64(1) if total >= grain else uint64(0)
-                child = tree.eldest[node] if node == head else -1
+                frames[node, _LIMIT] = total - cost_step + uint64(1) if total >= cost_step else uint64(0)
+                child = tree.first_child[node] if node == head else -1
                 while child >= 0:
-                    frames[child, _KEPT], child = frames[child, _RESULT], tree.sibling[child]
+                    frames[child, _KEPT], child = frames[child, _RESULT], tree.next_sibling[child]
             frames[node, _LEAST] = min(frames[node, _LEAST], total)
             if not path.second_try[node]:
                 values[node], path.second_try[node] = 1 - values[node], 1
-                frames[node, _SUM], child = frames[node, _OTHER], tree.eldest[node]
+                frames[node, _SUM], child = frames[node, _OTHER], tree.first_child[node]
                 continue
             exact = frames[node, _FOUND] != never
-            frames[node, _RESULT], known = frames[node, _FOUND] if exact else frames[node, _LEAST], True
+            frames[node, _RESULT] = frames[node, _FOUND] if exact else frames[node, _LEAST]
+            known = True
             if tree.caches[node + 1] > tree.caches[node]:
                 cache[path.slots[node], 0] = frames[node, _KEY] + uint64(_EXACT if exact else _AT_LEAST)
                 cache[path.slots[node], 1] = frames[node, _RESULT]

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sepsat.classical.exact.width.chains import chain
-from sepsat.classical.exact.width.dp import optimise_narrow_part
+from sepsat.classical.exact.width.narrow_part import optimise_narrow_part
 from sepsat.formula.clauses import HARD, Formula
 from sepsat.formula.substitution import normalise
 from tests.oracles import all_assignments, all_costs, brute_force, formulas, plain_cost

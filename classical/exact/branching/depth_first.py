@@ -8,7 +8,7 @@ from numba import int64
 from sepsat.classical.exact.branching.choice import NO_LITERAL, TALLY, best_literal, has_split, weigh
 from sepsat.classical.exact.branching.lower_bound import raise_bound, retract
 from sepsat.classical.exact.branching.node import FAILS, HOLDS, OPEN, Node, load, store
-from sepsat.formula.arrays import Assignment, Indices, Reals
+from sepsat.formula.arrays import Assignment, Indices, Integers, Reals
 from sepsat.formula.clauses import Clauses, Formula
 from sepsat.formula.compiled import kernel, records
 from sepsat.formula.substitution import FALSE, TRUE
@@ -32,9 +32,12 @@ class _Path(NamedTuple):
     values: Assignment
     """Each literal's value on the path."""
     trail: Indices
+    parents: Integers
+    sizes: Integers
+    """With `parents`, scratch space for finding the components."""
 
 
-class Tree:
+class BranchAndBound:
     def __init__(self, formula: Formula, memory: int) -> None:
         starts, literals, weights = formula.clauses
         count = formula.num_variables
@@ -50,20 +53,23 @@ class Tree:
         levels = np.zeros(count + 1, _LEVEL)
         levels[0] = 0, len(weights), formula.offset, 0, NO_LITERAL, 1.0
         values = np.full(2 * count, OPEN, np.uint8)
-        self._path = _Path(np.zeros(1, _STATE), levels, stored, values, np.empty(count, np.int32))
+        parents, sizes = np.empty((2, count), np.int64)
+        self._path = _Path(
+            np.zeros(1, _STATE), levels, stored, values, np.empty(count, np.int32), parents, sizes
+        )
         self._node = Node.sized_for(formula)
         self._tallies = np.zeros(2 * count, TALLY)
 
     def explore(self, limit: int, work: int, stop_if_split: bool) -> int:
         """Look for assignments that cost less than `limit`, for about that much work.
 
-        After `FOUND`, any way to complete `image` is one. After `SPLIT`, the caller must search the
-        node at `image`, whose components are best solved apart.
+        After `FOUND`, any way to complete `substitution` is one. After `SPLIT`, the caller must search the
+        node at `substitution`, whose components are best solved apart.
         """
         return _explore(self._path, self._node, self._tallies, np.uint64(limit), work, stop_if_split)
 
     @property
-    def image(self) -> Indices:
+    def substitution(self) -> Indices:
         """The constants of the current node, and each other variable's own literal."""
         values = self._path.values[::2]
         own = 2 * np.arange(len(values), dtype=np.int32)
@@ -125,7 +131,7 @@ def _explore(
         if choice == NO_LITERAL and state.height == height:
             state.is_closed = True
             return FOUND
-        if stop_if_split and state.depth and has_split(node, tallies):
+        if stop_if_split and state.depth and has_split(node, tallies, path.parents, path.sizes):
             state.is_closed = True
             return SPLIT
         state.depth += 1
