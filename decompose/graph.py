@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sepsat.formula.arrays import Indices, Integers
-from sepsat.formula.clauses import Clauses, Formula, Occurrences
+from sepsat.formula.clauses import Clauses, Formula, Occurrences, starts_of
 from sepsat.formula.compiled import kernel
 
 
@@ -18,6 +18,18 @@ class Graph(NamedTuple):
     @property
     def num_vertices(self) -> int:
         return len(self.starts) - 1
+
+    @classmethod
+    def of_edges(cls, count: int, edges: Indices) -> "Graph":
+        """From pairs of vertices, each listed once."""
+        tails, heads = edges.ravel(), edges[:, ::-1].ravel()
+        starts = starts_of(np.bincount(tails, minlength=count))
+        return cls(starts, heads[np.argsort(tails, kind="stable")].astype(np.int32))
+
+    def edges(self) -> Indices:
+        """Each edge once, with its lower end first."""
+        tails = np.repeat(np.arange(self.num_vertices, dtype=np.int32), np.diff(self.starts))
+        return np.column_stack([tails, self.neighbours])[tails < self.neighbours]
 
 
 def constraint_graph(formula: Formula, longest_clique: int | None = None) -> Graph:
