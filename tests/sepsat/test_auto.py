@@ -1,3 +1,4 @@
+import itertools
 import threading
 from typing import get_args
 
@@ -35,7 +36,9 @@ def test_exact_agrees_with_rc2(formula, workers):
     assert (result.status, result.sampler.calls) == ("optimal", 0)
 
 
-def test_what_is_proven_at_once_costs_no_sampler_call():
+def test_what_is_proven_at_once_costs_no_sampler_call(monkeypatch):
+    # "At once" is a number of steps here: each takes 5 ms, however busy the machine is.
+    monkeypatch.setattr("sepsat.classical.search.scheduler.clock", itertools.count(step=0.005).__next__)
     sampler = samplers.Counting()
     assert sepsat.solve(torus(6, 40), sampler=sampler, **PATIENT).status == "optimal"
     assert not sampler.sizes

@@ -20,6 +20,17 @@ from sepsat.service.cli.main import app
 from tests.oracles import all_costs, formulas
 
 
+def set_trials(monkeypatch, seconds):
+    for name in ("_SHORT_TRIAL_SECONDS", "_LONG_TRIAL_SECONDS"):
+        monkeypatch.setattr(f"sepsat.classical.counting.choice.{name}", seconds)
+
+
+@pytest.fixture(autouse=True)
+def _patient(monkeypatch):
+    """Without a time limit, a wide formula gets a trial of some seconds, which a busy machine could miss."""
+    set_trials(monkeypatch, math.inf)
+
+
 def optima_of(formula):
     costs = all_costs(formula)
     return (0, None) if min(costs) == INFEASIBLE else (costs.count(min(costs)), min(costs))
@@ -89,7 +100,8 @@ def test_a_wide_formula_without_models_counts_zero():
     assert sepsat.count(formula, time_limit=math.inf).count == 0
 
 
-def test_a_wide_formula_is_refused_with_its_width():
+def test_a_wide_formula_is_refused_with_its_width(monkeypatch):
+    set_trials(monkeypatch, 0.1)
     formula = random_ksat(300, 700, hard=700)
     with pytest.raises(UsageError, match=r"too wide.*its width is \d+"):
         sepsat.count(formula)

@@ -209,8 +209,12 @@ def test_a_failing_sampler_leaves_its_cause_and_the_best_answer(server):
 
 def test_a_sampler_that_never_returns_does_not_outlive_its_job(server):
     workers = server.children()
-    assert server.finished(sabotaged(server, samplers.SPINS, time_limit=3))["state"] == "done"
-    wait_for(lambda: not all(worker.is_running() for worker in workers), "the worker to retire", 30)
+    # The limit grows until the job has had time to reach its sampler.
+    for time_limit in (0.5, 2, 8, 32):
+        assert server.finished(sabotaged(server, samplers.SPINS, time_limit))["state"] == "done"
+        if server.log_path.with_name("spinning").exists():
+            break
+    wait_for(lambda: not all(worker.is_running() for worker in workers), "the worker to retire")
 
 
 def test_a_frozen_worker_can_still_be_cancelled(server):

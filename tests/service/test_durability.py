@@ -7,10 +7,12 @@ from contextlib import closing
 
 import psutil
 
-from tests.service.problems import ENDLESS, TINY, is_verified
-from tests.service.servers import Server, wait_for
+from tests.service.problems import ENDLESS, TINY, clique_cut, is_verified
+from tests.service.servers import PATIENCE, Server, wait_for
 
-LONG = {"strategy": "pure", "qubits": 40, "time_limit": 600}
+LONG = {"sampler": "neal", "strategy": "pure", "qubits": 40, "time_limit": 600}
+HELD = ["--sampler", "tests.service.samplers:Held"]
+SHORT, ONE_ROUND = clique_cut(8), {"strategy": "pure", "rounds": 1, "time_limit": 600}
 
 
 def is_gone(process):
@@ -21,7 +23,7 @@ def is_gone(process):
 
 
 def test_a_job_resumes_after_every_kind_of_stop_and_finishes_once(tmp_path):
-    with Server(tmp_path, "--drain", 0.2) as server:
+    with Server(tmp_path, "--drain", 0.2, *HELD) as server:
         job_id = server.submit(ENDLESS, **LONG)
         waiting = server.submit(TINY)
         saved = server.answered(job_id)["result"]
@@ -57,14 +59,18 @@ def test_a_job_resumes_after_every_kind_of_stop_and_finishes_once(tmp_path):
         assert server.finished(waiting)["result"]["cost"] == 2
         assert server.log.count(f"job={job_id} cancelled") == server.log.count(f"job={waiting} done") == 1
 
-        short = server.submit(ENDLESS, **LONG | {"time_limit": 2})
+        (tmp_path / "hold").touch()
+        short = server.submit(SHORT, **ONE_ROUND)
         server.job_when(short, lambda job: job["state"] == "running")
         server.kill()
         server.command += ["--drain", "120"]
         server.start().job_when(short, lambda job: job["attempts"] == 2)
         for worker in server.children():
             worker.terminate()
-        assert server.terminate() == 0
+        server.process.terminate()
+        server.wait_for_line("draining")
+        (tmp_path / "hold").unlink()
+        assert server.process.wait(PATIENCE) == 0
         assert f"job={short} done" in server.log
 
 
@@ -92,12 +98,13 @@ def test_a_full_disk_gives_503_and_corrupts_nothing(tmp_path):
 
 
 def test_two_servers_share_a_database_and_outlast_its_crash(tmp_path, postgresql):
-    flags = ["--database", postgresql.new_database()]
+    flags = ["--database", postgresql.new_database(), *HELD]
     with (
         Server(tmp_path / "front", *flags, "--workers", 0) as front,
         Server(tmp_path / "back", *flags) as back,
     ):
-        job_id = front.submit(ENDLESS, **LONG | {"time_limit": 3})
+        (tmp_path / "back" / "hold").touch()
+        job_id = front.submit(SHORT, **ONE_ROUND)
         back.job_when(job_id, lambda job: job["state"] == "running")
         postgresql.stop()
         try:
@@ -108,12 +115,13 @@ def test_two_servers_share_a_database_and_outlast_its_crash(tmp_path, postgresql
             )
             assert [response.status_code for response in refusals] == [503] * 3
             assert back.http.get("/metrics").status_code == 200
-            time.sleep(3)
+            (tmp_path / "back" / "hold").unlink()
+            time.sleep(3)  # The lease lapses meanwhile.
         finally:
             postgresql.start()
         job = front.finished(job_id)
         assert (job["state"], job["attempts"]) == ("done", 1)
-        assert is_verified(ENDLESS, job["result"])
+        assert is_verified(SHORT, job["result"])
         wait_for(lambda: back.log.count(f"job={job_id} done") == 1)
 
         long = front.submit(ENDLESS, **LONG)
