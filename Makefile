@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 FOLDERS := service classical qpu decompose formula
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint bench reproduce pins clean
+.PHONY: demo test test-bounds lint bench reproduce pins clean
 
 demo: $(VENV)/.installed
 	$(BIN)/sepsat generate labels --count 3000 --seed 1 -o examples/labels.wcnf
@@ -17,6 +17,12 @@ demo: $(VENV)/.installed
 test: $(VENV)/.installed-test
 	$(BIN)/sepsat compile
 	$(BIN)/pytest -q -n 2 --dist worksteal
+
+# The property tests again, with kernels that check every index. numba's cache does not tell those from
+# the usual ones, so they have their own. They run briefly, so they are optimised only lightly.
+test-bounds: $(VENV)/.installed-test
+	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=1 NUMBA_CACHE_DIR="$(CURDIR)/build/checked-kernels" \
+		$(BIN)/pytest -q -m hypothesis -p no:cacheprovider
 
 # mypy and import-linter have to see the folders as they are installed, so they run in a tree of links.
 lint: $(VENV)/.installed-test
