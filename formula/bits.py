@@ -156,9 +156,8 @@ class Products:
         auxiliaries = np.repeat(2 * (self.first + falling) + 1, np.diff(starts))
         return Clauses.joined(at_least, Clauses.of_rows(np.column_stack([auxiliaries, literals ^ 1]), HARD))
 
-    def completed(self, assignment: Assignment) -> Assignment:
+    def completed(self, bits: Assignment) -> Assignment:
         """The first variables as they are, and each auxiliary as its product."""
-        bits = assignment[: self.first]
         return np.concatenate([bits, self._negations.falsified(bits)]) if self.count else bits
 
     @cached_property

@@ -10,10 +10,13 @@ import numpy as np
 
 from sepsat.formula.arrays import Assignment, Integers
 from sepsat.formula.bits import Bits, Products
-from sepsat.formula.clauses import INFEASIBLE, Formula
+from sepsat.formula.clauses import INFEASIBLE, Formula, to_dimacs
+from sepsat.formula.constraints import Constraints
 from sepsat.formula.encoding import to_formula
 from sepsat.formula.model import Model
 from sepsat.formula.program import Program
+
+_LITERALS_SHOWN = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,8 @@ class Original:
     program: Program
     bits: Bits
     products: Products
+    widened: bool
+    """Some hard rows were rounded, so the model may allow a little more than the program."""
     case_starts: Integers | None = None
     """For a DQM, where each discrete variable's cases start among the program's variables."""
 
@@ -88,6 +93,18 @@ class Problem:
         return self.num_variables if self.original is None else self.original.bits.count
 
     @property
+    def num_clauses(self) -> int:
+        """Those of a model's objective, which are not made for this, and one for each constraint."""
+        if isinstance(self.given, Formula):
+            return self.given.num_clauses
+        rows = (
+            self.given.constraints.num_rows
+            if self.original is None
+            else len(self.original.program.rows.names)
+        )
+        return self.given.objective.num_clauses + rows
+
+    @property
     def top(self) -> int:
         """A lower bound of this cost proves that there is no answer."""
         top = None if self.original is None else self.original.program.top
@@ -97,23 +114,38 @@ class Problem:
 
     def completed(self, assignment: Assignment) -> Assignment:
         """With each auxiliary variable at the value that the others give it, whether it was there or not."""
-        return assignment if self.original is None else self.original.products.completed(assignment)
+        bits = assignment[: self.num_bits]
+        return bits if self.original is None else self.original.products.completed(bits)
 
     def cost(self, assignment: Assignment) -> int:
         """`INFEASIBLE` for an assignment that is no answer to the input as it was stated."""
         cost = self.given.cost(self.completed(assignment))
         if cost == INFEASIBLE or self.original is None:
             return cost
-        return INFEASIBLE if self.original.program.fault(self.original.bits.values(assignment)) else cost
+        return INFEASIBLE if self.fault(assignment) else cost
+
+    def fault(self, assignment: Assignment) -> str | None:
+        """Why an assignment is no answer, if it is none."""
+        if self.original is not None:
+            return self.original.program.fault(self.original.bits.values(assignment))
+        if self.cost(assignment) != INFEASIBLE:
+            return None
+        if isinstance(self.given, Model) or self.given.offset == INFEASIBLE:
+            return "a hard constraint is broken"
+        broken = np.flatnonzero(self.given.falsified(assignment) & self.given.hard)
+        clause = to_dimacs(self.given.clauses.take(broken[:1]).literals)
+        shown = [*map(str, clause[:_LITERALS_SHOWN]), *["..."] * (len(clause) > _LITERALS_SHOWN), "0"]
+        others = f", the first of {len(broken)}" if len(broken) > 1 else ""
+        return f"clause {broken[0] + 1} ({' '.join(shown)}) is a broken hard clause{others}"
 
     def infeasibility(self, assignment: Assignment) -> float:
         """The broken hard clauses, or the hard constraints' violations in their largest coefficients."""
         if isinstance(self.given, Formula):
             return int((self.given.falsified(assignment) & self.given.hard).sum())
         rows = self.given.constraints
-        largest = np.ones(rows.num_rows, np.int64)
-        np.maximum.at(largest, rows.term_rows, np.abs(rows.coefficients))
-        return float((rows.violations(self.completed(assignment)) / largest)[rows.hard].sum())
+        return float(
+            (rows.violations(self.completed(assignment)) / largest_coefficients(rows))[rows.hard].sum()
+        )
 
     def objective(self, assignment: Assignment) -> int | float:
         """An answer in the file's own terms and sense: cost, cut weight or energy, never rounded."""
@@ -144,3 +176,10 @@ class Problem:
             return self.completed(self.original.bits.assignment(values))
         cases = np.arange(starts[-1]) - np.repeat(starts[:-1], np.diff(starts))
         return (cases == np.repeat(values, np.diff(starts))).astype(np.uint8)
+
+
+def largest_coefficients(rows: Constraints) -> Integers:
+    """The size of each row's largest, by which violations of different rows can be compared."""
+    largest = np.ones(rows.num_rows, np.int64)
+    np.maximum.at(largest, rows.term_rows, np.abs(rows.coefficients))
+    return largest

@@ -14,13 +14,15 @@ import numpy as np
 
 from sepsat.formula.arrays import Integers, Mask
 from sepsat.formula.clauses import positions_of, starts_of
-from sepsat.formula.rationals import Rationals, narrowed, sums_by, times
+from sepsat.formula.rationals import Rationals, narrowed, sums_by
 
 AT_MOST, EQUAL, AT_LEAST = -1, 0, 1
 NO_PENALTY = -1
 """The exponent of a hard row."""
 ABSENT = -1
 """In the place of a factor, for a term that has fewer than two."""
+INFINITY = 10**30
+"""A row's bound that stands for none, as in MPS files."""
 # dimod takes a row as satisfied within 1e-8 + 1e-6 * |bound|.
 _ABSOLUTE, _RELATIVE = 10**8, 10**6
 _EXACT_DIGITS = 5
@@ -114,6 +116,13 @@ class Rows:
         weights, exponents = penalties or (Rationals(np.zeros(count, np.int64)), np.full(count, NO_PENALTY))
         return cls(names, terms, bounds, bounded, weights, exponents, real)
 
+    @classmethod
+    def between(cls, names: Sequence[Hashable], terms: Terms, bounds: Rationals, bounded: Mask) -> "Rows":
+        """Hard rows of real numbers."""
+        count = len(names)
+        no_weights = Rationals(np.zeros(count, np.int64))
+        return cls(names, terms, bounds, bounded, no_weights, np.full(count, NO_PENALTY), real=True)
+
     @property
     def hard(self) -> Mask:
         return self.exponents == NO_PENALTY
@@ -185,8 +194,9 @@ def _is_long(numbers: Rationals) -> Mask:
     numerators, denominator = numbers
     if 10**_EXACT_DIGITS % denominator == 0:
         return np.zeros(numerators.shape, np.bool_)
-    long = times(numerators, 10**_EXACT_DIGITS).astype(object) % denominator != 0
-    sizes = np.abs(numerators[long].astype(object) / denominator).astype(float)
-    leading = sizes / 10.0 ** np.maximum(np.floor(np.log10(sizes)) + 1 - _EXACT_DIGITS, -300)
-    long[long] = np.abs(leading - np.rint(leading)) > 2e-15 * leading
+    numerators = np.abs(numerators).astype(object)
+    long = numerators * 10**_EXACT_DIGITS % denominator != 0
+    sizes = np.maximum((numerators[long] / denominator).astype(float), 1e-300)
+    leading_zeros = np.maximum(0, -1 - np.floor(np.log10(sizes))).astype(int)
+    long[long] = numerators[long] * 10 ** (_EXACT_DIGITS + leading_zeros).astype(object) % denominator != 0
     return long

@@ -60,15 +60,11 @@ class Quadratic:
     @cached_property
     def formula(self) -> Formula:
         """Weighted MAX2SAT with the same cost: each term becomes clauses that fail where it is worst."""
-        pairs, couplings = self.pairs, self.couplings
+        pairs, couplings, units = self.pairs, self.couplings, self._unit_weights()
         if self.from_spins:
-            units, halves = self.linear.copy(), couplings // 2
-            np.add.at(units, pairs[:, 0], halves)
-            np.add.at(units, pairs[:, 1], halves)
+            halves = couplings // 2
             binary, least = _parity_clauses(pairs, halves), -int(halves[halves > 0].sum())
         else:
-            # A negative b x y is b x + |b| x (1 - y).
-            units = _with_negative_couplings(self.linear, pairs, couplings)
             literals = np.column_stack([2 * pairs[:, 0] + 1, 2 * pairs[:, 1] + (couplings > 0)])
             binary, least = Clauses.of_rows(literals, np.abs(couplings)), 0
         biased = np.flatnonzero(units)
@@ -76,6 +72,21 @@ class Quadratic:
         offset = self.constant + least + int(units[units < 0].sum())
         assert offset >= 0, "the constant leaves room for a negative cost"
         return Formula(self.num_variables, Clauses.joined(unary, binary), offset)
+
+    @property
+    def num_clauses(self) -> int:
+        """Of `formula`, without making it."""
+        return int(np.count_nonzero(self._unit_weights())) + len(self.couplings) * (1 + self.from_spins)
+
+    def _unit_weights(self) -> Integers:
+        """What is left of each linear term once the couplings are clauses."""
+        if not self.from_spins:
+            # A negative b x y is b x + |b| x (1 - y).
+            return _with_negative_couplings(self.linear, self.pairs, self.couplings)
+        units, halves = self.linear.copy(), self.couplings // 2
+        np.add.at(units, self.pairs[:, 0], halves)
+        np.add.at(units, self.pairs[:, 1], halves)
+        return units
 
 
 def _split(

@@ -1,19 +1,26 @@
-"""sepsat as a dimod sampler, for BQMs of any size on a child sampler of limited size."""
+"""sepsat as a dimod sampler, for models of any size on a child sampler of limited size."""
 
+import logging
 from collections.abc import Mapping
+from numbers import Integral, Real
 from typing import Any
 
 import dimod
 import numpy as np
 
+from sepsat.formula.deadline import Deadline
 from sepsat.formula.errors import UsageError
-from sepsat.formula.formats.solutions import from_bits
+from sepsat.formula.model import Model
+from sepsat.formula.problem import Problem
+from sepsat.inputs import read
 from sepsat.options import Options
-from sepsat.result import Result
-from sepsat.solving import solve
+from sepsat.samplesets import affordable_rows, rows_of, sampleset_of
+from sepsat.solving import Hooks, recorded_solve
+from sepsat.stopping import EarlyStop
 
 _OPTIONS = tuple(name for name in Options.model_fields if name not in ("sampler", "format", "solver"))
 _HOOKS = ("progress", "cancel", "scheduler")
+_OCEAN = ("num_reads", "initial_state", "label", "convergence", "energy_threshold")
 # KerberosSampler's and QBSolv's names for the same things.
 _ALIASES = {
     "max_time": "time_limit",
@@ -22,12 +29,26 @@ _ALIASES = {
     "solver_limit": "qubits",
     "find_max": "maximize",
     "init_sample": "initial_state",
+    "max_iter": "rounds",
+    "target": "energy_threshold",
+    "qpu_reads": "reads",
+    "qpu_params": "sampler_params",
 }
-_PARAMETERS = (*_OPTIONS, *_HOOKS, "num_reads", "initial_state", *_ALIASES)
+_PARAMETERS = (*_OPTIONS, *_HOOKS, *_OCEAN, *_ALIASES)
+_METHODS = {
+    dimod.BinaryQuadraticModel: "sample",
+    dimod.ConstrainedQuadraticModel: "sample_cqm",
+    dimod.DiscreteQuadraticModel: "sample_dqm",
+    Mapping: "sample_qubo",
+}
+_LEAST_SECONDS = 0.01
+_WEAKEST_CHAIN, _STRONGEST_CHAIN = 1e-3, 1e3
+
+log = logging.getLogger("sepsat")
 
 
 class SeparatorComposite(dimod.ComposedSampler):
-    """Cuts a BQM along a separator tree, and gives `child` the leaves.
+    """Cuts a model along a separator tree, and gives `child` the leaves.
 
     Args:
         child: Any dimod sampler; simulated annealing by default. Leaves are embedded on a structured one.
@@ -58,32 +79,93 @@ class SeparatorComposite(dimod.ComposedSampler):
         return {"child_properties": dict(getattr(self._child, "properties", {}))}
 
     def sample(self, bqm: Any, **parameters: Any) -> Any:
-        """A SampleSet with a row for each read. `info["result"]` is the best read's result, as a dict.
+        """A SampleSet whose record has the best row first. `info["result"]` is the result, as a dict.
 
         Args:
             bqm: A BinaryQuadraticModel.
             parameters: The options of `sepsat.solve`, its `progress`, `cancel` and `scheduler`, and:
-                `num_reads`, independent solves that share the time limit and the QPU cap;
-                `initial_state`, a mapping from variables to values, or a SampleSet whose best row counts.
+                `num_reads`, the most rows to return, all distinct and from one search;
+                `initial_state`, a mapping from variables to values, or a SampleSet whose best row counts;
+                `label`, a name for the problem, which the child gets too if it takes one;
+                `energy_threshold`, an energy that is good enough to stop at;
+                `convergence`, the number of iterations without a better answer after which to stop.
+                `chain_strength` is in the model's own units, as in Ocean.
         """
-        given = self._defaults | _canonical(parameters)
-        options, reads = _options(given), given.get("num_reads", 1)
-        if not isinstance(reads, int | np.integer) or reads < 1:
-            raise UsageError(f"num_reads must be a positive integer, not {reads!r}")
-        labels = list(bqm.variables)
-        initial = _bits(given["initial_state"], labels) if "initial_state" in given else None
-        hooks = {name: given[name] for name in _HOOKS if name in given}
+        return self._sample("sample", bqm, parameters)
 
-        results: list[Result] = []
-        for read in range(reads):
-            spent = sum(result.sampler.committed_qpu_seconds for result in results)
-            settings: dict[str, Any] = options.model_dump(include=set(_OPTIONS)) | {
-                "time_limit": options.seconds / reads,
-                "max_qpu_seconds": max(0.0, options.max_qpu_seconds - spent) / (reads - read),
-                "seed": None if options.seed is None else (options.seed + read) % 2**63,
-            }
-            results.append(solve(bqm, sampler=self._child, initial=initial, **hooks, **settings))
-        return _sampleset(bqm, labels, results)
+    def sample_cqm(self, cqm: Any, **parameters: Any) -> Any:
+        """As `sample`, for a ConstrainedQuadraticModel. Rows have `is_feasible` and `is_satisfied`.
+
+        If no feasible answer is found, the one row is the nearest to feasible that was met.
+        """
+        return self._sample("sample_cqm", cqm, parameters)
+
+    def sample_dqm(self, dqm: Any, **parameters: Any) -> Any:
+        """As `sample`, for a DiscreteQuadraticModel. A variable's value is the number of its case."""
+        return self._sample("sample_dqm", dqm, parameters)
+
+    def _sample(self, method: str, source: Any, parameters: Mapping[str, Any]) -> Any:
+        _check_kind(method, source)
+        given = self._defaults | _canonical(parameters)
+        options = _options(given)
+        deadline = Deadline(options.seconds)
+        problem = read(source, maximize=options.maximize)
+        model = problem.given
+        assert isinstance(model, Model)
+
+        settings = self._child_settings(given, options, source, problem, model)
+        settings["time_limit"] = max(deadline.remaining, min(_LEAST_SECONDS, options.seconds))
+        stop = EarlyStop(
+            given.get("energy_threshold"),
+            given.get("convergence"),
+            options.maximize,
+            options.strategy == "pure",
+            given.get("progress"),
+            given.get("cancel"),
+        )
+        asked = given.get("num_reads", 1)
+        recorder = recorded_solve(
+            problem,
+            self._child,
+            options.model_copy(update=settings),
+            Hooks(stop.observe, stop),
+            _initial(given.get("initial_state"), options.maximize),
+            given.get("scheduler"),
+            wanted=min(asked, affordable_rows(model, options.seconds)),
+        )
+        rows = rows_of(recorder, problem, model, 0.0 if stop.is_set() else deadline.remaining)
+        if len(rows) < asked:
+            recorder.warn(f"num_reads is {asked}, but the distinct rows found in the time are {len(rows)}")
+        result = recorder.result()
+        for warning in result.warnings:
+            log.warning("%s", warning)
+        info = {"result": result.model_dump(), "qpu_seconds": result.sampler.qpu_seconds}
+        info |= {"problem_label": given["label"]} if "label" in given else {}
+        return sampleset_of(source, problem, rows, info)
+
+    def _child_settings(
+        self, given: Mapping[str, Any], options: Options, source: Any, problem: Problem, model: Model
+    ) -> dict[str, Any]:
+        """The options that depend on the child or on the model."""
+        settings: dict[str, Any] = {}
+        if "label" in given and "label" in getattr(self._child, "parameters", ()):
+            settings["sampler_params"] = (options.sampler_params or {}) | {"label": given["label"]}
+        if (strength := given.get("chain_strength")) is not None and len(
+            couplings := model.objective.couplings
+        ):
+            largest = float(int(np.abs(couplings).max()) * abs(problem.scale) / 4)  # As a product of spins.
+            ratio = (strength(source, None) if callable(strength) else strength) / largest
+            settings["chain_strength"] = min(max(ratio, _WEAKEST_CHAIN), _STRONGEST_CHAIN)
+        return settings
+
+
+def _check_kind(method: str, source: Any) -> None:
+    suited = next((name for kind, name in _METHODS.items() if isinstance(source, kind)), None)
+    if suited != method:
+        advice = (
+            f"call {suited}" if suited else "give a BQM to sample, a CQM to sample_cqm, a DQM to sample_dqm"
+        )
+        raise UsageError(f"{method} does not take a {type(source).__name__}: {advice}")
 
 
 def _canonical(parameters: Mapping[str, Any]) -> dict[str, Any]:
@@ -96,32 +178,37 @@ def _canonical(parameters: Mapping[str, Any]) -> dict[str, Any]:
         if (canonical := _ALIASES.get(name, name)) in named:
             raise UsageError(f"{canonical} is given twice, under different names")
         named[canonical] = value
+    if isinstance(passed := named.get("sampler_params"), Mapping):
+        # Ocean's programs give these to the QPU's sampler, and here they are not the child's business alone.
+        own = {name: passed[name] for name in ("label", "chain_strength") if name in passed}
+        others = {name: value for name, value in passed.items() if name not in own}
+        named = {name: value for name, value in own.items() if value is not None} | named
+        named["sampler_params"] = others
     return named
 
 
 def _options(given: Mapping[str, Any]) -> Options:
-    return Options.checked(**{name: given[name] for name in _OPTIONS if name in given})
+    """Checks the other parameters too."""
+    for name in ("num_reads", "convergence"):
+        if not isinstance(count := given.get(name, 1), Integral) or int(count) < 1:
+            raise UsageError(f"{name} must be a positive integer, not {count!r}")
+    if not isinstance(threshold := given.get("energy_threshold", 0), Real) or np.isnan(float(threshold)):
+        raise UsageError(f"energy_threshold must be a number, not {threshold!r}")
+    strength = given.get("chain_strength", 1)
+    if not callable(strength) and not (isinstance(strength, Real) and float(strength) > 0):
+        raise UsageError(f"chain_strength must be a positive number or a function, not {strength!r}")
+    if not isinstance(given.get("label", ""), str):
+        raise UsageError(f"label must be a string, not {given['label']!r}")
+    return Options.checked(
+        **{name: given[name] for name in _OPTIONS if name in given and name != "chain_strength"}
+    )
 
 
-def _bits(state: Any, labels: list[Any]) -> str:
-    values = state.first.sample if isinstance(state, dimod.SampleSet) else state
-    if not isinstance(values, Mapping):
-        raise UsageError("initial_state must map variables to values, or be a SampleSet")
-    for label in labels:
-        if values.get(label) not in (-1, 0, 1):
-            raise UsageError(f"initial_state has no value of -1, 0 or 1 for variable {label!r}")
-    return "".join("1" if values[label] > 0 else "0" for label in labels)
-
-
-def _sampleset(bqm: Any, labels: list[Any], results: list[Result]) -> Any:
-    """A read that ended before its first answer has no row."""
-    answered = [result for result in results if result.assignment is not None]
-    bits = from_bits("".join(result.assignment or "" for result in answered))
-    rows = bits.reshape(len(answered), len(labels)).astype(np.int8)
-    best = min(answered, key=lambda result: result.cost or 0, default=results[0])
-    info = {
-        "result": best.model_dump(),
-        "qpu_seconds": sum(result.sampler.qpu_seconds for result in results),
-    }
-    samples = (2 * rows - 1 if bqm.vartype is dimod.SPIN else rows, labels)
-    return dimod.SampleSet.from_samples(samples, bqm.vartype, energy=bqm.energies(samples), info=info)
+def _initial(state: Any, maximize: bool) -> Mapping[Any, int] | None:
+    if isinstance(state, dimod.SampleSet) and len(state):
+        feasible = state.data_vectors.get("is_feasible", np.ones(len(state), np.bool_))
+        best = np.lexsort((state.record.energy * (-1 if maximize else 1), ~feasible))[0]
+        return dict(zip(state.variables, state.record.sample[best], strict=True))
+    if not isinstance(state, Mapping | None):
+        raise UsageError("initial_state must map variables to values, or be a SampleSet with a row")
+    return state

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +14,11 @@ from sepsat.decompose.steps import finish
 from sepsat.formula.clauses import HARD, INFEASIBLE, Formula
 from sepsat.formula.deadline import Deadline, Expired
 from sepsat.formula.errors import UsageError
+from sepsat.formula.model import Model
 from sepsat.formula.problem import Problem
+from sepsat.formula.quadratic import Quadratic
 from sepsat.formula.substitution import normalise
-from sepsat.inputs import read_and_warn
+from sepsat.inputs import own_clauses, read_and_warn
 from sepsat.options import Options
 
 log = logging.getLogger("sepsat")
@@ -48,7 +51,8 @@ def count(source: Any, *, optima: bool = False, method: str | None = None, **set
     problem = read_and_warn(source, options)
     if optima and problem.precision is not None:
         log.warning("weights were rounded, so these are the optima of the rounded problem")
-    formula = reduce(normalise(problem.formula if optima else _constraints(problem)), deadline, True).formula
+    clauses = own_clauses(problem if optima else _constraints(problem), "counting")
+    formula = reduce(normalise(clauses), deadline, True).formula
     search = Search(
         Incumbent(formula), deadline, np.random.default_rng(options.seed or 0), options.memory_cap
     )
@@ -61,13 +65,18 @@ def count(source: Any, *, optima: bool = False, method: str | None = None, **set
     return Count(number, cost if optima and number else None)
 
 
-def _constraints(problem: Problem) -> Formula:
-    """The clauses that a model has to satisfy, all hard."""
-    formula = problem.formula
+def _constraints(problem: Problem) -> Problem:
+    """What a model has to satisfy, all hard, and nothing else."""
+    given = problem.given
+    if isinstance(given, Model):
+        if problem.original is None:
+            raise UsageError(f"a {problem.format} problem has no constraints; count its optima with --optima")
+        if problem.format == "cnf":
+            raise UsageError("a CNFPlus is not counted: make its clauses hard in a WCNFPlus")
+        hard = given.constraints.only(given.constraints.hard)
+        return replace(problem, given=Model(Quadratic.zero(given.num_variables), hard))
     if problem.format == "cnf":
-        clauses = formula.clauses._replace(weights=np.full(formula.num_clauses, HARD))
-        return Formula(formula.num_variables, clauses, INFEASIBLE if formula.offset else 0)
-    if problem.format != "wcnf":
-        raise UsageError(f"a {problem.format} problem has no constraints; count its optima with --optima")
-    offset = INFEASIBLE if formula.offset == INFEASIBLE else 0
-    return Formula(formula.num_variables, formula.only(formula.hard).clauses, offset)
+        clauses = given.clauses._replace(weights=np.full(given.num_clauses, HARD))
+        return Problem(Formula(given.num_variables, clauses, INFEASIBLE if given.offset else 0))
+    offset = INFEASIBLE if given.offset == INFEASIBLE else 0
+    return Problem(Formula(given.num_variables, given.only(given.hard).clauses, offset))

@@ -54,6 +54,21 @@ def read_and_warn(source: Any, options: Options) -> Problem:
     return problem
 
 
+def own_clauses(problem: Problem, purpose: str) -> Formula:
+    """Clauses over the input's own variables alone, with exactly its answers."""
+    original = problem.original
+    if original is not None and not original.bits.are_the_variables:
+        raise UsageError(f"{purpose} needs binary variables, and this model has integers or spins")
+    if original is not None and (original.widened or original.program.top is not None):
+        raise UsageError(f"{purpose} needs clauses, which cannot express this model's constraints exactly")
+    if problem.formula.num_variables > problem.num_bits:
+        raise UsageError(
+            f"{purpose} needs clauses over the model's own variables, and its constraints need auxiliary "
+            "ones: only clauses and short at-most-one or exactly-one constraints do not"
+        )
+    return problem.formula
+
+
 def _read(source: Any, format: str | None, maximize: bool, limits: Limits) -> Problem:
     if isinstance(source, Formula):
         limits.check_variables(source.num_variables)

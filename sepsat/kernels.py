@@ -22,13 +22,20 @@ from sepsat.solving import solve
 from sepsat.trees import tree
 
 
+def _read_and_write() -> None:
+    import dimod
+
+    write_wcnf(read(b"2 1\n1 2 1\n").formula, io.BytesIO())
+    read(dimod.BQM({}, {(0, 1): 1}, 0, "BINARY").to_file()).objective(np.ones(2, np.uint8))
+
+
 def exercises() -> dict[str, Callable[[], object]]:
     small = random_ksat(14, 60, length=2, max_weight=9, hard=4)
     briefly = partial(solve, seed=0, workers=1, rounds=1, time_limit=60)
     # Tables and lanes come in the narrowest integers that hold the weights, and each is compiled apart.
     weighted = [random_ksat(14, 60, max_weight=weight) for weight in (1, 300, 2**36, 2**58)]
     return {
-        "formats": lambda: write_wcnf(read(b"2 1\n1 2 1\n").formula, io.BytesIO()),
+        "formats": _read_and_write,
         "reductions": lambda: briefly(b"h 1 0\nh -1 2 0\n2 -2 3 0\n"),
         "pure": lambda: briefly(torus(20, 20), strategy="pure"),
         "auto": lambda: briefly(random_ksat(900, 6000, hard=900), qubits=20),

@@ -2,6 +2,7 @@
 
 import math
 import threading
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,7 @@ class ResultRecorder:
         self.wanted = wanted
         self._infeasibility = math.inf
         self._answers: dict[bytes, int] = {}
+        self._described: tuple[Assignment | None, dict[str, Any]] = (None, {})
         self._problem = problem
         self._deadline = deadline
         self._usage = usage
@@ -70,10 +72,11 @@ class ResultRecorder:
     def answers(self) -> list[Assignment]:
         """Up to `wanted` distinct feasible assignments, the cheapest first."""
         with self._lock:
-            if self.wanted == 1:
-                return [] if self.best is None else [self.best]
-            count = self._problem.num_variables
-            return [np.unpackbits(np.frombuffer(bits, np.uint8), count=count) for bits in self._cheapest()]
+            if self.best is None:
+                return []
+            best, count = self._key(self.best), self._problem.num_variables
+            others = [np.frombuffer(key, np.uint8) for key in self._cheapest() if key != best]
+            return [self.best, *(np.unpackbits(bits, count=count) for bits in others[: self.wanted - 1])]
 
     def record_bound(self, bound: int) -> None:
         bound = INFEASIBLE if bound >= self._problem.top else bound
@@ -95,12 +98,10 @@ class ResultRecorder:
         with self._lock:
             best, cost = self.best, None if self._cost == INFEASIBLE else self._cost
             lower_bound = None if self._lower_bound == INFEASIBLE else self._lower_bound
-            return Result(
+            result = Result(
                 status=status_of(cost, lower_bound, self._problem.precision),
                 cost=cost,
                 lower_bound=lower_bound,
-                objective=None if best is None else self._problem.objective(best),
-                assignment=None if best is None else to_bits(best[: self._problem.num_bits]),
                 seconds=self._seconds(),
                 seed=self._seed,
                 tree=self._tree or TreeShape(),
@@ -108,8 +109,32 @@ class ResultRecorder:
                 history=self._history,
                 bounds=self._bounds,
                 precision=self._problem.precision,
-                warnings=[*self._warnings, *self._usage.warnings],
+                warnings=[*self._warnings, *self._usage.warnings, *self._unanswered()],
             )
+        return result if best is None else result.model_copy(update=self._in_own_terms(best))
+
+    def _unanswered(self) -> list[str]:
+        """For a model with constraints, whose users may not know the Evaluation's status lines."""
+        if self.best is not None or self._problem.original is None or not self._deadline.expired:
+            return []
+        if self._lower_bound == INFEASIBLE:
+            return ["the model has no feasible answer: this is proved"]
+        nearest = "" if self.nearest is None else f"; in the nearest, {self._problem.fault(self.nearest)}"
+        return [f"no feasible answer was found, though there may be one{nearest}"]
+
+    def _in_own_terms(self, answer: Assignment) -> dict[str, Any]:
+        """Worked out once for each answer, and without holding up the search."""
+        if self._described[0] is not answer:
+            problem, labels = self._problem, self._problem.labels
+            values = (
+                None if labels is None else dict(zip(labels, problem.values(answer).tolist(), strict=True))
+            )
+            bits = to_bits(answer[: problem.num_bits])
+            self._described = (
+                answer,
+                {"objective": problem.objective(answer), "assignment": bits, "values": values},
+            )
+        return self._described[1]
 
     def _keep(self, assignment: Assignment, cost: int) -> None:
         if cost == INFEASIBLE and self.best is None:
@@ -118,10 +143,15 @@ class ResultRecorder:
                 if infeasibility < self._infeasibility:
                     self.nearest, self._infeasibility = assignment.copy(), infeasibility
         elif cost != INFEASIBLE and self.wanted > 1:
+            key = self._key(assignment)
             with self._lock:
-                self._answers[np.packbits(assignment).tobytes()] = cost
+                self._answers[key] = cost
                 if len(self._answers) >= 2 * self.wanted:
                     self._answers = self._cheapest()
+
+    def _key(self, assignment: Assignment) -> bytes:
+        """An integer can have one value under two settings of its bits."""
+        return np.packbits(self._problem.assignment(self._problem.values(assignment))).tobytes()
 
     def _cheapest(self) -> dict[bytes, int]:
         return dict(sorted(self._answers.items(), key=lambda answer: answer[1])[: self.wanted])

@@ -1,9 +1,10 @@
 """What a solve returns, in Python, as JSON and in the MaxSAT Evaluation's lines."""
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, field_serializer
 
+from sepsat.formula.labels import label_texts
 from sepsat.qpu.usage import Usage
 
 Status = Literal["optimal", "feasible", "unsatisfiable", "unknown"]
@@ -67,14 +68,23 @@ class Result(BaseModel):
     lower_bound: int | None = Field(0, description="No assignment costs less. Null if unsatisfiable.")
     objective: int | float | None = Field(None, description="The answer as cost, cut weight or energy.")
     assignment: str | None = Field(None, repr=False, description="Character i is the file's i-th variable.")
+    values: dict[Any, int] | None = Field(
+        None, repr=False, description="Each variable's value by its label, if the input has labels."
+    )
     seconds: float = 0.0
     seed: int = 0
     tree: TreeShape = TreeShape()
     sampler: SamplerReport
     history: list[Improvement] = Field([], repr=False)
     bounds: list[Bound] = Field([], repr=False, description="Each rise of the lower bound.")
-    precision: float | None = Field(None, description="How far rounded weights may have moved the objective.")
+    precision: float | None = Field(
+        None, description="How far rounded weights may put a cost from its objective."
+    )
     warnings: list[str] = []
+
+    @field_serializer("values", when_used="unless-none")
+    def _labels_as_text(self, values: dict[Any, int]) -> dict[str, int]:
+        return dict(zip(label_texts(values), values.values(), strict=True))
 
     @property
     def exit_status(self) -> int:

@@ -2,13 +2,13 @@
 
 import os
 import secrets
-from collections.abc import Callable
-from typing import Any, Protocol
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Protocol
 
 from sepsat.formula.arrays import Assignment
 from sepsat.formula.deadline import Deadline
 from sepsat.formula.errors import SamplerError, UsageError
-from sepsat.formula.formats.solutions import from_bits, read_solution
+from sepsat.formula.formats.solutions import Mismatch, from_bits, from_values, read_solution
 from sepsat.formula.problem import Problem
 from sepsat.inputs import read
 from sepsat.options import Options
@@ -28,11 +28,20 @@ class Flag(Protocol):
     def is_set(self) -> bool: ...
 
 
+class Hooks(NamedTuple):
+    progress: Callable[[Result], object] | None = None
+    cancel: Flag | None = None
+    on_spend: Callable[[float], None] | None = None
+
+
+Initial = str | os.PathLike[str] | Mapping[Any, int]
+
+
 def solve(
     source: Any,
     *,
     sampler: Any = None,
-    initial: str | os.PathLike[str] | None = None,
+    initial: Initial | None = None,
     progress: Callable[[Result], object] | None = None,
     cancel: Flag | None = None,
     on_spend: Callable[[float], None] | None = None,
@@ -44,7 +53,7 @@ def solve(
     Args:
         source: A `Problem`, or anything that `sepsat.read` takes.
         sampler: A name as in `Options.sampler`, or any dimod sampler.
-        initial: An assignment to start from, as in `Result.assignment`, or the path of a solution file.
+        initial: An answer to start from: a result's `assignment` or `values`, or a solution file's path.
         progress: Called in this thread with the result so far, when it changes.
         cancel: An event. Once it is set, the best answer so far is returned.
         on_spend: Told the QPU seconds committed so far, before each submission.
@@ -57,46 +66,64 @@ def solve(
         SamplerError: The sampler failed. Its `result` holds the best answer until then.
     """
     options = Options.checked(**settings, **({"sampler": sampler} if isinstance(sampler, str) else {}))
+    hooks = Hooks(progress, cancel, on_spend)
+    return recorded_solve(source, sampler, options, hooks, initial, scheduler).result()
+
+
+def recorded_solve(
+    source: Any,
+    sampler: Any,
+    options: Options,
+    hooks: Hooks,
+    initial: Initial | None,
+    scheduler: str | None,
+    wanted: int = 1,
+) -> ResultRecorder:
+    """`solve`, for a caller that wants more than the best answer."""
     if scheduler is not None and (options.strategy != "auto" or options.method):
         raise UsageError("a scheduler helps only the auto strategy")
-    request, usage = sampler_request(sampler, options, on_spend)
+    request, usage = sampler_request(sampler, options, hooks.on_spend)
     if options.strategy == "pure":
         import_samplers()
     deadline = Deadline(options.seconds)
     problem = read(source, format=options.format, maximize=options.maximize)
 
     seed = secrets.randbits(31) if options.seed is None else options.seed
-    recorder = ResultRecorder(problem, deadline, usage, seed)
+    recorder = ResultRecorder(problem, deadline, usage, seed, wanted)
     if initial is not None:
-        recorder.record_answer(_parse_initial(initial, problem), "start")
+        start = _parse_initial(initial, problem)
+        recorder.record_answer(start, "start")
         if recorder.best is None:
-            recorder.warn("the initial assignment breaks a hard clause, so it was not used")
+            recorder.warn(f"the initial assignment was not used: {problem.fault(start)}")
     threads = ThreadGroup(deadline)
     sampling = Sampling(request, usage, options, recorder, threads)
     run = Run(problem.given, options, sampling, scheduler, seed, deadline, recorder, threads)
     try:
         threads.start(run.start)
-        _watch(run, progress, cancel)
+        _watch(run, hooks.progress, hooks.cancel)
     finally:
         deadline.stop()
         threads.wait(_GRACE_SECONDS if sampling.is_built_in else _REMOTE_GRACE_SECONDS)
 
-    result = recorder.result()
     if isinstance(threads.error, SamplerError):
-        threads.error.result = result
+        threads.error.result = recorder.result()
     if threads.error is not None:
         raise threads.error
-    return result
+    return recorder
 
 
-def _parse_initial(initial: str | os.PathLike[str], problem: Problem) -> Assignment:
-    expected = problem.num_bits
+def _parse_initial(initial: Initial, problem: Problem) -> Assignment:
     if isinstance(initial, os.PathLike):
-        return read_solution(initial, expected).assignment
+        return read_solution(initial, problem).assignment
+    if isinstance(initial, Mapping):
+        try:
+            return from_values(initial, problem)
+        except Mismatch as mismatch:
+            raise UsageError(f"in the initial assignment, {mismatch}") from None
     if not isinstance(initial, str) or initial.strip("01"):
-        raise UsageError("the initial assignment must be a string of 0 and 1")
-    if len(initial) != expected:
-        raise UsageError(f"the initial assignment has {len(initial)} values for {expected} variables")
+        raise UsageError("the initial assignment must be a string of 0 and 1, or map labels to values")
+    if len(initial) != problem.num_bits:
+        raise UsageError(f"the initial assignment has {len(initial)} values for {problem.num_bits} variables")
     return from_bits(initial)
 
 

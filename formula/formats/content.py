@@ -8,7 +8,8 @@ import lzma
 import os
 import sys
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -16,10 +17,11 @@ import numpy as np
 
 from sepsat.formula.errors import InputError
 from sepsat.formula.formats.limits import Limits
+from sepsat.formula.formats.numbers import blocks
 
 File = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[Any]
 
-_CHUNK = 1 << 22
+_CHUNK = 1 << 20
 _ARCHIVES: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     b"\xfd7zXZ\0": ("xz", lzma.open),
@@ -42,22 +44,47 @@ _MARKS = {
 }
 
 
+class Content:
+    """A file's bytes, to be read once from front to back."""
+
+    def __init__(self, chunks: Iterator[bytes]) -> None:
+        self._chunks = chunks
+        self._pending = b""
+
+    def peek(self, size: int) -> bytes:
+        while len(self._pending) < size and (chunk := next(self._chunks, b"")):
+            self._pending += chunk
+        return self._pending[:size]
+
+    def read(self, size: int = sys.maxsize) -> bytes:
+        """Fewer bytes than asked for mean the end."""
+        # The buffer grows in place and is handed over as it is, so a large file is in memory only once.
+        buffer = io.BytesIO()
+        while buffer.tell() < size and (chunk := self._pending or next(self._chunks, b"")):
+            wanted = size - buffer.tell()
+            buffer.write(chunk[:wanted])
+            self._pending = chunk[wanted:]
+        return buffer.getvalue()
+
+
+@contextmanager
+def opened(source: File, limits: Limits) -> Iterator[Content]:
+    """The decompressed content of a file. The path `-` is standard input."""
+    with closing(_raw(source, limits)) as chunks:
+        content = Content(chunks)
+        for magic, (name, open_archive) in _ARCHIVES.items():
+            if content.peek(len(magic)) == magic:
+                content = Content(_unpacked(open_archive(io.BytesIO(content.read())), name, limits))
+                break
+        for (position, magic), name in _OTHER_ARCHIVES.items():
+            if content.peek(position + len(magic)).startswith(magic, position):
+                raise InputError(f"this is a {name} archive: unpack it first (gzip, xz and bzip2 are read)")
+        yield content
+
+
 def load(source: File, limits: Limits) -> bytes:
-    """The decompressed bytes of a file. The path `-` is standard input."""
-    content = _raw(source, limits)
-    for magic, (name, open_archive) in _ARCHIVES.items():
-        if content.startswith(magic):
-            try:
-                content = _drain(open_archive(io.BytesIO(content)), limits)
-            except EOFError:
-                raise InputError(f"the {name} archive is truncated") from None
-            except (OSError, zlib.error, lzma.LZMAError) as error:
-                raise InputError(f"the {name} archive is damaged: {error}") from None
-            break
-    for (position, magic), name in _OTHER_ARCHIVES.items():
-        if content.startswith(magic, position):
-            raise InputError(f"this is a {name} archive: unpack it first (gzip, xz and bzip2 are read)")
-    return content
+    with opened(source, limits) as content:
+        return content.read()
 
 
 def plain_text(content: bytes) -> bytes:
@@ -83,7 +110,8 @@ def plain_text(content: bytes) -> bytes:
 def _has_lone_return(content: bytes) -> bool:
     """Before a line feed, a carriage return is just a blank."""
     text = np.frombuffer(content, np.uint8)
-    return bool(((text[:-1] == ord("\r")) & (text[1:] != ord("\n"))).any())
+    before, after = text[:-1], text[1:]
+    return any(((before[at] == ord("\r")) & (after[at] != ord("\n"))).any() for at in blocks(len(before)))
 
 
 def _wide_encoding(content: bytes) -> str | None:
@@ -95,27 +123,37 @@ def _wide_encoding(content: bytes) -> str | None:
     return {b"\0\1\0\1": "utf-16-le", b"\1\0\1\0": "utf-16-be"}.get(zeros)
 
 
-def _raw(source: File, limits: Limits) -> bytes:
+def _raw(source: File, limits: Limits) -> Generator[bytes, None, None]:
     if isinstance(source, bytes | bytearray | memoryview):
         limits.check_bytes(len(source))
-        return bytes(source)
+        source = io.BytesIO(source)
     if source == "-":
         source = sys.stdin.buffer
     if not isinstance(source, str | os.PathLike):
-        return _drain(source, limits)
+        yield from _chunks(source, limits)
+        return
     if isinstance(source, str) and ("\n" in source or "\0" in source):
         raise InputError("a string is taken as a path: give a file's content as bytes")
     try:
         with Path(source).open("rb") as file:
-            return _drain(file, limits)
+            yield from _chunks(file, limits)
     except OSError as error:
         raise InputError(f"cannot read {os.fspath(source)}: {error.strerror}") from None
 
 
-def _drain(stream: IO[Any], limits: Limits) -> bytes:
-    chunks, size = [], 0
+def _unpacked(archive: IO[bytes], name: str, limits: Limits) -> Iterator[bytes]:
+    try:
+        yield from _chunks(archive, limits)
+    except EOFError:
+        raise InputError(f"the {name} archive is truncated") from None
+    except (OSError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"the {name} archive is damaged: {error}") from None
+
+
+def _chunks(stream: IO[Any], limits: Limits) -> Iterator[bytes]:
+    size = 0
     while chunk := stream.read(_CHUNK):
-        chunks.append(chunk.encode(errors="replace") if isinstance(chunk, str) else chunk)
-        size += len(chunks[-1])
+        chunk = chunk.encode(errors="replace") if isinstance(chunk, str) else chunk
+        size += len(chunk)
         limits.check_bytes(size)
-    return b"".join(chunks)
+        yield chunk

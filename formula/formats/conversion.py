@@ -7,7 +7,7 @@ where the format has any.
 
 import decimal
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from fractions import Fraction
 from typing import IO, Any, NamedTuple
 
@@ -45,7 +45,7 @@ class _Qubo(NamedTuple):
 
 
 def _wcnf(problem: Problem, file: IO[bytes]) -> list[str]:
-    notes = _relation(problem.shift, problem.scale, "cost")
+    notes = _encoding_notes(problem, problem.formula) + _relation(problem.shift, problem.scale, "cost")
     write_wcnf(problem.formula, file, notes)
     return notes
 
@@ -54,6 +54,7 @@ def _cnf(problem: Problem, file: IO[bytes]) -> list[str]:
     notes = _relation(problem.shift, problem.scale, "cost")
     if problem.formula.hard.any():
         notes = ["the clauses were hard: only an answer of cost 0 solves the original"]
+    notes = _encoding_notes(problem, problem.formula) + notes
     write_cnf(problem.formula, file, notes)
     return notes
 
@@ -130,11 +131,34 @@ def _reduce(problem: Problem) -> _Reduced:
     notes = []
     if formula.hard.any():
         notes.append("hard clauses became penalties: check an answer against the original")
-    if max2sat.num_variables > formula.num_variables:
-        notes.append(
-            f"the variables after the first {formula.num_variables} are auxiliary: minimise over them"
-        )
+    notes += _encoding_notes(problem, max2sat)
     return _Reduced(max2sat, problem.shift - problem.scale * added, notes)
+
+
+def _encoding_notes(problem: Problem, written: Formula) -> list[str]:
+    original, notes = problem.original, []
+    if written.num_variables > problem.num_bits:
+        notes.append(f"the variables after the first {problem.num_bits} are auxiliary: minimise over them")
+    if original is not None and not original.bits.are_the_variables:
+        notes.append("integers and spins became bits: sepsat verify checks those against the original")
+    if original is not None and original.widened:
+        notes.append("some constraints were rounded: check an answer against the original")
+    if original is not None and original.program.top is not None:
+        notes.append(f"an answer counts only if its original objective is below {original.program.top}")
+    return notes
+
+
+def _bit_labels(problem: Problem, count: int) -> list[Hashable] | None:
+    """An integer's bits are its label and a number, and so are the auxiliary variables."""
+    if problem.labels is None or problem.format == "dqm":
+        return None
+    labels = list(problem.labels)
+    if problem.original is not None:
+        widths = np.diff(problem.original.bits.steps.starts).tolist()
+        named = zip(labels, widths, strict=True)
+        labels = [label if width == 1 else (label, bit) for label, width in named for bit in range(width)]
+    labels += [("auxiliary", number) for number in range(count - len(labels))]
+    return labels if len(set(labels)) == count else None
 
 
 def _polynomial(problem: Problem) -> _Qubo:
@@ -169,7 +193,7 @@ def _model(problem: Problem) -> tuple[Any, list[str]]:
         (*pairs.T, couplings * float(unit.numerator) / float(unit.denominator)),
         float(_sign(problem) * shift),
         "BINARY",
-        variable_order=problem.labels,
+        variable_order=_bit_labels(problem, len(linear)),
     )
     return model, notes + _relation(Fraction(0), _sign(problem), "energy")
 

@@ -17,6 +17,7 @@ from sepsat.formula.program import (
     AT_LEAST,
     AT_MOST,
     EQUAL,
+    INFINITY,
     NO_PENALTY,
     Program,
     Rows,
@@ -28,7 +29,6 @@ from sepsat.formula.rationals import Rationals
 VARTYPES = ("BINARY", "SPIN", "INTEGER", "REAL")
 _SENSES = {"<=": AT_MOST, "==": EQUAL, ">=": AT_LEAST}
 _EXPONENTS = {None: NO_PENALTY, "linear": 1, "quadratic": 2}
-_INFINITY = 1e30
 
 
 class Expressions(NamedTuple):
@@ -82,7 +82,7 @@ def cqm_problem(
     variables: Variables, expressions: Expressions, comparisons: Sequence[Comparison], limits: Limits
 ) -> Problem:
     owners, pairs, biases = expressions
-    sides = np.clip([row.rhs for row in comparisons], -_INFINITY, _INFINITY)
+    sides = np.clip([row.rhs for row in comparisons], -float(INFINITY), float(INFINITY))
     weights = np.array([row.weight for row in comparisons], float)
     if (weights < 0).any():
         raise InputError(f"constraint {comparisons[int(weights.argmin())].label!r} has a negative weight")

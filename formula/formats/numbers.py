@@ -27,6 +27,8 @@ COARSE = 2**48
 LARGEST_EXPONENT = 250
 _HARMLESS = 1e-4  # A unit, as a share of the smallest weight.
 _BLOCK = 1 << 16
+_WHOLE_POWERS = 10 ** np.arange(19)
+_POWERS = 10.0 ** np.arange(-LARGEST_EXPONENT, LARGEST_EXPONENT + 1)
 
 
 class Originals(Protocol):
@@ -70,40 +72,31 @@ class Decimals(NamedTuple):
         return reached
 
     def total(self, signs: np.ndarray) -> Fraction:
-        parts = (self.only(block).times(signs[block]) for block in blocks(len(signs)))
-        return sum((_power_sum(part.digits, part.exponents, 10) for part in parts), Fraction(0))
-
-    def times(self, signs: np.ndarray) -> "Decimals":
-        return self._replace(digits=self.digits * signs)
+        sums = (_power_sum(self.digits[at] * signs[at], self.exponents[at], 10) for at in blocks(len(signs)))
+        return sum(sums, Fraction(0))
 
     def scaled(self, room: int = FINE) -> Scaled:
         """Exact multiples take the place of the digits."""
-        count, finest = len(self.digits), int(self.exponents.min(initial=0))
-        total, smallest = _total_and_smallest(self.only(block)._floats() for block in blocks(count))
-        if not self.cut.any() and total < _EXACT_TOTAL * 10.0**finest:
-            if self.exponents.any():
-                for block in blocks(count):
-                    self.digits[block] *= 10 ** np.minimum(
-                        self.exponents[block].astype(np.int64) - finest, 18
-                    )
-            return Scaled(self.digits, Fraction(10) ** finest)
-        exponent = math.ceil(math.log10(total) - math.log10(room))
-        multiples = np.empty(count, np.int64)
-        for block in blocks(count):
-            powers = self.exponents[block].astype(np.int64) - exponent
-            # The last digit to go decides which way to round.
-            tenths = np.abs(self.digits[block]) // 10 ** np.clip(-powers - 1, 0, 18) * (powers > -20)
-            sizes = np.where(
-                powers < 0, tenths // 10 + (tenths % 10 >= 5), tenths * 10 ** np.clip(powers, 0, 18)
-            )
-            multiples[block] = np.sign(self.digits[block]) * sizes
-        unit = Fraction(10) ** exponent
-        return _rounded(multiples, unit, int(np.count_nonzero(self.digits)) * unit, self, smallest)
-
-    def _floats(self) -> np.ndarray:
-        return (
-            self.digits * 10.0 ** self.exponents.astype(float) if self.exponents.any() else self.digits * 1.0
+        digits, exponents = self.digits, self.exponents
+        finest, whole = int(exponents.min(initial=0)), not exponents.any()
+        total, smallest = _total_and_smallest(
+            digits[at] * (1.0 if whole else _POWERS[exponents[at] + LARGEST_EXPONENT])
+            for at in blocks(len(digits))
         )
+        if not self.cut.any() and total < _EXACT_TOTAL * 10.0**finest:
+            for at in () if whole else blocks(len(digits)):
+                digits[at] *= _power_of_ten(exponents[at] - finest)
+            return Scaled(digits, Fraction(10) ** finest)
+        exponent = math.ceil(math.log10(total) - math.log10(room))
+        multiples = np.empty(len(digits), np.int64)
+        for at in blocks(len(digits)):
+            dropped, sizes = exponent - exponents[at], np.abs(digits[at])
+            # The first digit to be dropped decides which way to round.
+            tenths = sizes // _power_of_ten(dropped - 1) * (dropped <= len(_WHOLE_POWERS))
+            sizes = np.where(dropped > 0, tenths // 10 + (tenths % 10 >= 5), sizes * _power_of_ten(-dropped))
+            multiples[at] = np.sign(digits[at]) * sizes
+        unit = Fraction(10) ** exponent
+        return _rounded(multiples, unit, int(np.count_nonzero(digits)) * unit, self, smallest)
 
 
 class Floats(NamedTuple):
@@ -237,6 +230,11 @@ def _rounded(
     """Only the last digits of a float are lost in silence."""
     precision, harmless = _at_least(error), unit <= min(1, _HARMLESS * smallest)
     return Scaled(multiples, unit, precision, originals, () if harmless else (rounding_warning(precision),))
+
+
+def _power_of_ten(exponents: np.ndarray) -> Integers:
+    """The nearest that is whole and fits."""
+    return _WHOLE_POWERS.take(exponents, mode="clip")
 
 
 def _at_least(number: Fraction) -> float:

@@ -86,14 +86,22 @@ def _problem(program: Program, bits: Bits, coarse: bool) -> Problem:
 
     error = _penalty_error(program.rows, linear, worst)
     precision = (costs.precision or 0.0) + error if error else costs.precision
+    warnings = (rounding_warning(precision or 0.0),) if error else costs.warnings
+    widened = program.rows.hard & (linear.errors.numerators > 0)
+    # Within a row's tolerance, the rounding hardly matters.
+    for row in np.flatnonzero(widened & (linear.errors.numerators > program.rows.tolerances.max(axis=1)))[:1]:
+        warnings += (
+            f"constraint {program.rows.names[row]!r} has coefficients of very different size, which the "
+            "search rounds: it may miss answers, but each is checked against the constraint as given",
+        )
     return Problem(
         Model(objective, constraints),
         scale=sign * costs.unit,
         shift=sign * shift,
         precision=precision,
-        warnings=(rounding_warning(precision or 0.0),) if error else costs.warnings,
+        warnings=warnings,
         labels=program.variables.labels,
-        original=Original(program, bits, products),
+        original=Original(program, bits, products, bool(widened.any())),
     )
 
 

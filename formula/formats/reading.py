@@ -4,37 +4,41 @@ import re
 from dataclasses import replace
 
 from sepsat.formula.errors import InputError
-from sepsat.formula.formats import bqm, cqm_file
-from sepsat.formula.formats.content import File, load, plain_text
+from sepsat.formula.formats import bqm, cqm_file, lp, mps, opb
+from sepsat.formula.formats.content import File, opened, plain_text
 from sepsat.formula.formats.dimacs import read_dimacs
 from sepsat.formula.formats.limits import Limits
-from sepsat.formula.formats.opb import read_opb
 from sepsat.formula.formats.scanning import Text
 from sepsat.formula.formats.tables import is_graph_header, read_maxcut, read_qubo
 from sepsat.formula.problem import Problem
 
-# After any comments. An OPB starts with a heading, a weight in brackets, or a number and then a name.
+_LEADING = rb"(?:\s*+[*\\].*+)*+\s*+"  # Comments and blanks.
 _OPENINGS = {
-    "opb": re.compile(
-        rb"\s*+\*\s*+#variable=|(?:\s*+\*.*)*+\s*+(?:(?:min|max|soft)\s*+:|(?:\[[^]\n]*+]\s*+)?"
-        rb"(?:[+-]?\s*+[\d.]++[\s*]*+~?(?![ceh]\b|e[+-]?\d)[a-z_][^;#]*+;|[<>]?=))",
-        re.IGNORECASE,
-    ),
+    # Its header, a heading, or a term whose variable has a name, perhaps after a weight in brackets.
+    "opb": rb"\s*+\*\s*+#variable=|%b(?:(?:min|max|soft)\s*+:[^;]*+;|(?:\[[^]\n]*+]\s*+)?"
+    rb"(?:[+-]?\s*+[\d.]++[ \t*]*+(?:~|(?![ch]\b|e[+-]?\d)[a-z_])[^;#\n]*(?:[;=]|x\d)|[<>]?=))" % _LEADING,
+    "lp": rb"%b(?:%b)\b" % (_LEADING, lp.OPENING),
+    "mps": rb"%b(?:name|rows|objsen[sc]e)\s" % _LEADING,
 }
 
 
 def read_file(source: File, format: str | None, maximize: bool, limits: Limits) -> Problem:
-    content = load(source, limits)
-    if format == "cqm" or (format is None and content.startswith(cqm_file.MAGIC)):
-        return cqm_file.read_cqm(content, limits)
-    if content.startswith(bqm.MAGIC) and format in (None, "bqm"):
-        return bqm.read_binary(content, maximize, limits)
-    text = Text(plain_text(content))
+    with opened(source, limits) as content:
+        magic = content.peek(len(cqm_file.MAGIC))
+        if format == "cqm" or (format is None and magic == cqm_file.MAGIC):
+            return cqm_file.read_cqm(content.read(), limits)
+        if magic.startswith(bqm.MAGIC) and format in (None, "bqm"):
+            return bqm.read_binary(content, maximize, limits)
+        text = Text(plain_text(content.read()))
     match format or _recognise(text):
         case "bqm":
             return bqm.read_json(text.content, maximize, limits)
         case "opb" | "wbo":
-            return read_opb(text.content, limits)
+            return opb.read_opb(text.content, limits)
+        case "lp":
+            return lp.read_lp(text.content, limits)
+        case "mps":
+            return mps.read_mps(text.content, limits)
         case "qubo":
             return read_qubo(text, maximize, limits)
         case "maxcut":
@@ -47,7 +51,7 @@ def read_file(source: File, format: str | None, maximize: bool, limits: Limits) 
 
 def _recognise(text: Text) -> str:
     for name, opening in _OPENINGS.items():
-        if opening.match(text.content):
+        if re.match(opening, text.content, re.IGNORECASE):
             return name
     first = text.next_line()
     words = [word.lower() for word in first.words[:2]]

@@ -301,5 +301,7 @@ def _decimal(text: Bytes, position: int, numbers: Decimals, slot: np.int64) -> i
     if not length or position < 0 or text[position] > _SPACE or abs(exponent) > LARGEST_EXPONENT:
         return -1
     numbers.digits[slot] = -digits if negative else digits
-    numbers.exponents[slot], numbers.cut[slot] = exponent, cut
+    # Zeros that are never written take no memory.
+    if exponent or cut:
+        numbers.exponents[slot], numbers.cut[slot] = exponent, cut
     return position

@@ -2,7 +2,8 @@
 
 import json
 import re
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,10 +11,16 @@ from sepsat.formula.arrays import Assignment
 from sepsat.formula.errors import InputError
 from sepsat.formula.formats.content import File, load, plain_text
 from sepsat.formula.formats.limits import DEFAULT_LIMITS
+from sepsat.formula.labels import label_texts
+from sepsat.formula.problem import Problem
 
 _BITS = re.compile(r"[01]*")
 _LITERAL = re.compile(r"[+-]?[0-9]{1,18}")
 _COST = re.compile(r"[0-9]{1,40}")
+_NAMED_LITERALS = re.compile(r"^[ \t]*+v[ \t]++[-~]?[A-Za-z_]", re.MULTILINE)
+_OBJECTIVE_LINE = re.compile(r"^[ \t]*+o[ \t]++([+-]?[0-9]{1,500})[ \t\r]*+$", re.MULTILINE)
+_VALUE_LINE = re.compile(r"(?<=^v)[ \t].*", re.MULTILINE)
+_NAME = re.compile(r"[ \t]([-~]?)([A-Za-z_]\S*)")
 
 
 class Mismatch(InputError):
@@ -35,26 +42,76 @@ def from_bits(bits: str) -> Assignment:
     return np.frombuffer(bits.encode(), np.uint8) - np.uint8(ord("0"))
 
 
-def read_solution(source: File, num_variables: int) -> Solution:
+def from_values(values: Mapping[Any, Any], problem: Problem) -> Assignment:
+    """From each variable's value, by its label or by that label's text in JSON."""
+    labels = problem.labels
+    if labels is None:
+        raise Mismatch("the values are by label, but the problem's variables have none")
+    texts = [] if all(label in values for label in labels) else label_texts(labels)
+    keys = texts if texts and texts[0] in values else labels
+    for key, label in zip(keys, labels, strict=True):
+        if not _is_whole(values.get(key)):
+            raise Mismatch(f"variable {label!r} has no value that is a whole number")
+    numbers = np.array([values[key] for key in keys], np.int64)
+    assignment = problem.assignment(numbers)
+    # A BQM takes 0 and -1 alike, whichever its variables are.
+    wrong = np.abs(numbers) > 1 if problem.original is None else problem.values(assignment) != numbers
+    if wrong.any():
+        raise Mismatch(f"variable {labels[int(wrong.argmax())]!r} cannot be {numbers[wrong.argmax()]}")
+    return assignment[: problem.num_bits]
+
+
+def _is_whole(value: Any) -> bool:
+    is_number = isinstance(value, (int, float, np.integer, np.floating, np.bool_))
+    return is_number and abs(value) < 2**62 and value == int(value)
+
+
+def read_solution(source: File, problem: Problem) -> Solution:
     text = plain_text(load(source, DEFAULT_LIMITS)).decode(errors="replace")
-    read = _from_json if text.lstrip().startswith("{") else _from_lines
-    return read(text, num_variables)
+    if text.lstrip().startswith("{"):
+        return _from_json(text, problem)
+    if problem.format in ("opb", "wbo") and _NAMED_LITERALS.search(text):
+        return _from_named_lines(text, problem)
+    return _from_lines(text, problem.num_bits)
 
 
-def _from_json(text: str, num_variables: int) -> Solution:
+def _from_json(text: str, problem: Problem) -> Solution:
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
         cause, line = getattr(error, "msg", error), getattr(error, "lineno", None)
         raise InputError(f"damaged JSON: {cause}", line) from None
     result = document.get("result", document)  # The service wraps a result in its job.
-    bits = result.get("assignment") if isinstance(result, dict) else None
-    if not isinstance(bits, str) or not _BITS.fullmatch(bits):
-        raise InputError("the JSON has no assignment of 0s and 1s")
-    cost, objective = result.get("cost"), result.get("objective")
+    result = result if isinstance(result, dict) else {}
+    bits, values, cost, objective = map(result.get, ("assignment", "values", "cost", "objective"))
     if not isinstance(cost, int | None) or not isinstance(objective, int | float | None):
         raise InputError("the JSON's cost must be an integer, and its objective a number")
-    return Solution(_counted_bits(bits, num_variables, None), cost, objective)
+    by_label = (
+        from_values(values, problem) if isinstance(values, dict) and problem.labels is not None else None
+    )
+    if bits is None and by_label is not None:
+        return Solution(by_label, cost, objective)
+    if not isinstance(bits, str) or not _BITS.fullmatch(bits):
+        raise InputError("the JSON has no assignment of 0s and 1s, and no values by label")
+    assignment = _counted_bits(bits, problem.num_bits, None)
+    if by_label is not None and (problem.values(assignment) != problem.values(by_label)).any():
+        raise Mismatch("the values are not those of the assignment")
+    return Solution(assignment, cost, objective)
+
+
+def _from_named_lines(text: str, problem: Problem) -> Solution:
+    """A pseudo-Boolean solver names its literals, and its `o` line gives the objective."""
+    numbers = {label: number for number, label in enumerate(problem.labels or (), 1)}
+
+    def numbered(name: re.Match[str]) -> str:
+        if name[2] not in numbers:
+            raise Mismatch(f"there is no variable {name[2][:30]!r}")
+        return f" {'-' if name[1] else '+'}{numbers[name[2]]}"
+
+    claims = _OBJECTIVE_LINE.findall(text)
+    plain = _VALUE_LINE.sub(lambda line: _NAME.sub(numbered, line[0]), _OBJECTIVE_LINE.sub("c", text))
+    assignment = _from_lines(plain, problem.num_bits).assignment
+    return Solution(assignment, objective=int(claims[-1]) if claims else None)
 
 
 def _from_lines(text: str, num_variables: int) -> Solution:

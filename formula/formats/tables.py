@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from sepsat.formula.arrays import Indices
+from sepsat.formula.compiled import kernel
 from sepsat.formula.formats.limits import Limits
 from sepsat.formula.formats.numbers import Decimals, Scaled
 from sepsat.formula.formats.quadratic import cut_problem, energy_problem
-from sepsat.formula.formats.scanning import Line, Stop, Text, is_count, scan_rows
+from sepsat.formula.formats.scanning import Bytes, Line, Stop, Text, is_count, scan_rows
 from sepsat.formula.problem import Problem
 
 
@@ -78,8 +79,29 @@ def _rows(text: Text, position: int, layout: str, noun: str, indices: range) -> 
     raise text.error(position, causes[stop])
 
 
+def _is_dense_and_distinct(pairs: Indices) -> bool:
+    """A bit for each possible pair then takes no more memory than the pairs, and spares sorting them."""
+    count = int(pairs.max(initial=0)) + 1
+    return count**2 <= 128 * len(pairs) and _are_distinct(
+        pairs, np.zeros(count * (count + 1) // 16 + 1, np.uint8)
+    )
+
+
+@kernel
+def _are_distinct(pairs: Indices, seen: Bytes) -> bool:
+    for term in range(len(pairs)):
+        low, high = min(pairs[term, 0], pairs[term, 1]), np.int64(max(pairs[term, 0], pairs[term, 1]))
+        bit = high * (high + 1) // 2 + low
+        if seen[bit >> 3] >> (bit & 7) & 1:
+            return False
+        seen[bit >> 3] |= 1 << (bit & 7)
+    return True
+
+
 def _repeats(text: Text, header: Line, pairs: Indices, noun: str, lowest: int) -> list[str]:
     """Tools disagree on whether a second mention adds, replaces or mirrors the first."""
+    if _is_dense_and_distinct(pairs):
+        return []
     low, high = np.minimum(*pairs.T).astype(np.int64), np.maximum(*pairs.T)
     keys = np.sort(low << 32 | high)
     repeated = keys[1:][keys[1:] == keys[:-1]]

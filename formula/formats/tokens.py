@@ -13,12 +13,13 @@ import numpy as np
 from sepsat.formula.arrays import Integers, Mask
 from sepsat.formula.errors import InputError
 from sepsat.formula.formats.numbers import LARGEST_EXPONENT
-from sepsat.formula.program import AT_LEAST, AT_MOST, EQUAL
+from sepsat.formula.program import AT_LEAST, AT_MOST, EQUAL, INFINITY
 from sepsat.formula.rationals import Rationals
 
 UNSIGNED = rb"(?:\d++\.?+\d*+|\.\d++)(?:[eE][+-]?\d++)?"
 NUMBER = re.compile(rb"[+-]?[ \t]*+" + UNSIGNED)
 SENSES = {b"<=": AT_MOST, b"=<": AT_MOST, b"=": EQUAL, b"==": EQUAL, b">=": AT_LEAST, b"=>": AT_LEAST}
+INFINITIES = (b"inf", b"infinity")
 _BLOCK = 1 << 20
 _LONGEST_NUMBER = 2 * LARGEST_EXPONENT
 
@@ -84,7 +85,7 @@ class Tokens:
         numbers = list(map(_number, words))
         valid = [number for number in numbers if number is not None]
         if len(valid) < len(numbers):
-            raise self.expected(chosen[(which == numbers.index(None)).argmax()], "a number")
+            raise self.expected(chosen.flat[(which == numbers.index(None)).argmax()], "a number")
         return Rationals.of(valid).take(which)
 
     def number(self, token: int) -> Fraction | int:
@@ -101,7 +102,7 @@ class Tokens:
         return self.error(token, f"expected {what}, but found {self.shown(token)}")
 
     def shown(self, token: int) -> str:
-        word = self.word(token)
+        word = self.word(token).strip(b"\0")
         return repr(label_of(word[:30]) + "..." * (len(word) > 30))
 
 
@@ -117,6 +118,8 @@ def _number(word: bytes) -> Fraction | int | None:
     """None for another word, or for a number of an absurd size."""
     if len(word) < 20 and word[1:].isdigit() and word[0] in b"+-0123456789":
         return int(word)
+    if word.lower().lstrip(b"+-") in INFINITIES:
+        return -INFINITY if word.startswith(b"-") else INFINITY
     if len(word) > _LONGEST_NUMBER or not NUMBER.fullmatch(word):
         return None
     mantissa, _, power = b"".join(word.lower().split()).partition(b"e")

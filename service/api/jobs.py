@@ -132,7 +132,7 @@ def get_tree(service: Service, job_id: JobId) -> Tree:
 
 @router.get("/{id}/events", response_class=Response, responses={200: _EVENTS, **documented(404)})
 def follow_job(service: Service, job_id: JobId) -> StreamingResponse:
-    """The job as a server-sent event on every change. Only the last, in a final state, has the assignment."""
+    """The job as a server-sent event on every change. Only the last, in a final state, has the answer."""
     service.store.revision(job_id)
     return StreamingResponse(
         _events(service, job_id),
@@ -170,7 +170,7 @@ async def _events(service: Parts, job_id: str) -> AsyncIterator[str]:
                 if (revision := await run_in_threadpool(service.store.revision, job_id)) != seen:
                     job = await get_job(service, job_id)
                     if job.result and not job.is_final:
-                        job.result.assignment = None
+                        job.result.assignment = job.result.values = None
                     yield f"data: {job.model_dump_json()}\n\n"
                     if job.is_final:
                         return

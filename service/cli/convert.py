@@ -45,7 +45,9 @@ def convert(
         raise UsageError(f"choose the new format with --to: one of {', '.join(WRITERS)}")
     problem = read_and_warn(file, options)
     if problem.precision is not None:
-        log.warning("rounding moved the objective by up to %g", problem.precision)
+        log.warning(
+            "the new file has rounded weights, which move the objective by up to %g", problem.precision
+        )
 
     # Nothing is opened until the conversion has worked, so a refusal leaves an earlier OUT as it was.
     converted = io.BytesIO()

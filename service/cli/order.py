@@ -23,9 +23,9 @@ def order(
     from sepsat.decompose.linear.candidates import candidates
     from sepsat.decompose.linear.cuts import ps_width_of
     from sepsat.formula.substitution import normalise
-    from sepsat.inputs import read_and_warn
+    from sepsat.inputs import own_clauses, read_and_warn
 
-    formula = normalise(read_and_warn(file, options).formula)
+    formula = normalise(own_clauses(read_and_warn(file, options), "a linear order"))
     budget = options.memory_cap // 4
     found = [(each, ps_width_of(formula, each.order, budget)) for each in candidates(formula) if each]
     narrowest, ps_width = min(found, key=lambda pair: (pair[1] is None, pair[1], pair[0].k))

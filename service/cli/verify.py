@@ -12,8 +12,6 @@ if TYPE_CHECKING:
     from sepsat.formula.formats.solutions import Solution
     from sepsat.formula.problem import Problem
 
-_LITERALS_SHOWN = 12
-
 
 def register(app: typer.Typer) -> None:
     app.command()(verify)
@@ -27,7 +25,7 @@ def verify(
     ],
     options: Options,
 ) -> None:
-    """Check an answer's hard clauses and claimed cost. Exits 0 if it is valid and 1 if not."""
+    """Check an answer's hard constraints and claimed cost. Exits 0 if it is valid and 1 if not."""
     from sepsat.formula.formats.solutions import Mismatch, read_solution
     from sepsat.inputs import read_and_warn
 
@@ -35,8 +33,8 @@ def verify(
         raise UsageError("only one of the two files can be standard input")
     problem = read_and_warn(file, options)
     try:
-        answer = read_solution(solution, problem.formula.num_variables)
-        fault = _broken_clause(problem, answer) or _false_claim(problem, answer)
+        answer = read_solution(solution, problem)
+        fault = problem.fault(answer.assignment) or _false_claim(problem, answer)
     except Mismatch as mismatch:
         fault = str(mismatch)
     except InputError as error:
@@ -44,26 +42,12 @@ def verify(
     if fault:
         print(f"invalid: {fault}")
         raise typer.Exit(1)
-    cost, objective = problem.formula.cost(answer.assignment), problem.objective(answer.assignment)
+    cost, objective = problem.cost(answer.assignment), problem.objective(answer.assignment)
     print(f"valid: cost {cost}" + (f", objective {objective}" if objective != cost else ""))
 
 
-def _broken_clause(problem: "Problem", answer: "Solution") -> str | None:
-    from sepsat.formula.clauses import to_dimacs
-
-    formula = problem.formula
-    (broken,) = (formula.falsified(answer.assignment) & formula.hard).nonzero()
-    if not len(broken):
-        return None
-    starts, literals, _ = formula.clauses
-    clause = to_dimacs(literals[starts[broken[0]] : starts[broken[0] + 1]])
-    shown = [*map(str, clause[:_LITERALS_SHOWN]), *["..."] * (len(clause) > _LITERALS_SHOWN), "0"]
-    others = f", the first of {len(broken)}" if len(broken) > 1 else ""
-    return f"clause {broken[0] + 1} ({' '.join(shown)}) is a broken hard clause{others}"
-
-
 def _false_claim(problem: "Problem", answer: "Solution") -> str | None:
-    cost, objective = problem.formula.cost(answer.assignment), problem.objective(answer.assignment)
+    cost, objective = problem.cost(answer.assignment), problem.objective(answer.assignment)
     if answer.cost not in (None, cost):
         return f"the claimed cost is {answer.cost}, but the assignment costs {cost}"
     claim = answer.objective

@@ -257,7 +257,7 @@ def _checkpoint_values(checkpoint: Checkpoint) -> dict[str, Any]:
     values: dict[str, Any] = {"seconds": checkpoint.seconds, "qpu_seconds": checkpoint.qpu_seconds}
     if result := checkpoint.result:
         values["result"] = result.model_dump_json()
-        values["summary"] = result.model_dump_json(exclude={"assignment", "history", "bounds"})
+        values["summary"] = result.model_dump_json(exclude={"assignment", "values", "history", "bounds"})
         # A resumed solve that has built no tree yet leaves the earlier one in place.
         outline = json.dumps(result.tree.outline)
         values["outline"] = outline if result.tree.outline else func.coalesce(jobs.c.outline, outline)

@@ -45,7 +45,8 @@ def _render(name: str, result: Result) -> str:
     style = _asset("style.css")
     # In one script the modules see each other's names, so their imports go.
     script = re.sub(r"(?m)^import [^;]+;", "", "".join(map(_asset, _SCRIPTS))) + _START
-    data = {"result": result.model_dump(mode="json", exclude={"assignment"}), "outline": result.tree.outline}
+    figures = result.model_dump(mode="json", exclude={"assignment", "values"})
+    data = {"result": figures, "outline": result.tree.outline}
     return _PAGE.format(
         policy=f"default-src 'none'; script-src {_digest(script)}; style-src {_digest(style)}",
         name=html.escape(name),

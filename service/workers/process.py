@@ -140,8 +140,8 @@ def _outcome(task: Task, content: IO[bytes], channel: _Channel) -> dict[str, Any
 def _check(task: Check, content: IO[bytes]) -> dict[str, Any]:
     options = task.options
     limits = FileLimits(max_variables=task.limits.max_variables, max_bytes=task.limits.max_bytes)
-    formula = sepsat.read(content, format=options.format, maximize=options.maximize, limits=limits).formula
-    return {"variables": formula.num_variables, "clauses": formula.num_clauses}
+    problem = sepsat.read(content, format=options.format, maximize=options.maximize, limits=limits)
+    return {"variables": len(problem.labels or range(problem.num_bits)), "clauses": problem.num_clauses}
 
 
 def _solve(task: Solve, content: IO[bytes], channel: _Channel) -> None:

@@ -1,12 +1,18 @@
 import io
+import json
 from decimal import Decimal
+from fractions import Fraction
 
+import dimod
 import networkx
+import numpy as np
 import pytest
-from pysat.formula import CNF, WCNF
+from hypothesis import given
+from hypothesis import strategies as st
+from pysat.formula import CNF, WCNF, CNFPlus, WCNFPlus
 
 import sepsat
-from sepsat.formula.clauses import HARD
+from sepsat.formula.clauses import HARD, INFEASIBLE
 from tests.oracles import all_assignments
 
 TEXT = "h 1 -2 0\n3 2 0\n"
@@ -80,3 +86,102 @@ def test_a_problem_keeps_the_direction_that_it_was_read_with():
 def test_refusals(source, settings, cause):
     with pytest.raises(sepsat.SepsatError, match=cause):
         sepsat.read(source, **settings)
+
+
+def test_pysats_at_most_constraints_are_hard():
+    formula = WCNFPlus()
+    formula.append([1, -4])
+    for variable, weight in enumerate([3, 5, 2, 4], 1):
+        formula.append([variable], weight=weight)
+    formula.append([-2, -3], weight=7)
+    formula.append([[1, 2, 3, 4], 2], is_atmost=True)
+    formula.atms.append([[-2, 3], 4, [3, 2]])
+    problem = sepsat.read(formula)
+    for row in all_assignments(4):
+        a, b, c, d = row.tolist()
+        allowed = a >= d and a + b + c + d <= 2 and 3 * (1 - b) + 2 * c <= 4
+        cost = 14 - 3 * a - 5 * b - 2 * c - 4 * d + 7 * b * c
+        assert problem.cost(row) == (cost if allowed else INFEASIBLE)
+    plain = CNFPlus()
+    plain.extend([[1], [2], [3]])
+    plain.append([[1, 2, 3], 1], is_atmost=True)
+    assert sepsat.solve(plain).cost == 2
+
+
+WEIGHTS = st.sampled_from(
+    [
+        *(1, 2**53, 2**53 + 1, 2**62 + 1, 0.5, 1e-20, Fraction(1, 3), Fraction(2**70, 2**70 + 1), True),
+        *(Decimal("0.99999999999999999999"), Decimal("0.1"), Decimal(2**60 + 1)),
+        *(np.int64(2**60 + 1), np.uint64(2**62 + 3), np.float32(0.25), np.int8(100), np.longdouble(3)),
+    ]
+)
+
+
+def exactly(weight):
+    return Fraction(str(weight) if isinstance(weight, float | np.generic) else weight)
+
+
+def soft_units(weights):
+    formula = WCNF()
+    formula.soft, formula.wght = [[-variable] for variable in range(1, len(weights) + 1)], weights
+    return formula
+
+
+def star(weights):
+    graph = networkx.empty_graph(len(weights))
+    graph.add_weighted_edges_from((node, "hub", weight) for node, weight in enumerate(weights))
+    return graph
+
+
+def linear_biases(weights):
+    bqm = dimod.BQM(len(weights), "BINARY", dtype=object)
+    for variable, weight in enumerate(weights):
+        bqm.set_linear(variable, weight)
+    return bqm
+
+
+@pytest.mark.parametrize("source", [soft_units, star, linear_biases])
+@given(st.lists(WEIGHTS, min_size=1, max_size=3))
+def test_no_weight_is_changed_unannounced(source, weights):
+    problem = sepsat.read(source(weights))
+    for variable, weight in enumerate(map(exactly, weights)):
+        row = np.eye(problem.num_variables, dtype=np.uint8)[variable]
+        assert problem.objective(row) == (weight if weight.denominator == 1 else float(weight))
+        error = abs(problem.shift + problem.scale * problem.cost(row) - weight)
+        assert error <= (problem.precision or 0) + weight / 10**16 * isinstance(weights[variable], float)
+    assert bool(problem.warnings) == (problem.precision is not None)
+
+
+def test_weights_a_float_cannot_tell_apart_give_the_true_optimum():
+    formula = WCNF()
+    formula.extend([[1], [-1], [2]], weights=[2**53, 2**53 + 1, 0.5])
+    result = sepsat.solve(formula)
+    assert (result.status, result.assignment, result.objective) == ("optimal", "01", 2**53)
+
+
+def test_small_terms_beside_huge_penalties_keep_their_worth():
+    bqm = dimod.BQM({"a": 2.0**61, "b": 2.0**61, "c": -1001.0}, {("a", "b"): -(2.0**62)}, 0, "BINARY")
+    result = sepsat.solve(bqm, rounds=1)
+    assert (result.status, result.objective, result.values["c"]) == ("feasible", -1001, 1)
+    assert "rounded" in result.warnings[0]
+
+
+def test_the_last_digits_of_floats_are_rounded_in_silence():
+    problem = sepsat.read(
+        dimod.BQM(dict(enumerate(np.random.default_rng(0).normal(size=999))), {}, 0, "SPIN")
+    )
+    assert problem.precision < 1e-12 and not problem.warnings
+
+
+def test_values_keep_their_labels_and_stay_apart_in_json():
+    result = sepsat.solve(dimod.BQM({1: 1, "1": -1, (np.int64(0), "a"): 1}, {}, 0, "SPIN"))
+    assert result.values == {1: -1, "1": 1, (0, "a"): -1}
+    assert json.loads(result.model_dump_json())["values"] == {"1": -1, "'1'": 1, "(0, 'a')": -1}
+    assert sepsat.solve(TEXT.encode()).values is None
+
+
+def test_a_model_is_counted_if_its_constraints_are_clauses():
+    one_hot = b"min: +1 x1 +1 x4 ;\n+1 x1 +1 x2 +1 x3 = 1 ;\n"
+    assert (sepsat.count(one_hot).count, sepsat.count(one_hot, optima=True).count) == (6, 2)
+    with pytest.raises(sepsat.UsageError, match="auxiliary"):
+        sepsat.count(one_hot + b"+1 x1 +1 x2 +1 x3 +1 x4 +1 x5 <= 2 ;")

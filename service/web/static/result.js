@@ -6,7 +6,7 @@ import { counted, difference, duration, html, number, percent, svg } from "./ele
 const VERDICTS = {
   optimal: "Proven optimal",
   feasible: "Not proven optimal",
-  unsatisfiable: "The hard clauses are unsatisfiable",
+  unsatisfiable: "The hard constraints are unsatisfiable",
   unknown: "No answer found",
 };
 
@@ -67,7 +67,7 @@ function key(shape, label) {
 
 function cautions({ warnings, precision }) {
   if (precision === null) return warnings;
-  return [...warnings, `The weights were rounded, which moves the objective by at most ${precision}.`];
+  return [...warnings, `The search used rounded weights, so its costs are true to within ${precision}.`];
 }
 
 function totalGain(history) {

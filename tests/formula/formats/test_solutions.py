@@ -2,8 +2,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sepsat.formula.clauses import Formula
 from sepsat.formula.errors import InputError
 from sepsat.formula.formats.solutions import Mismatch, read_solution, to_bits
+from sepsat.formula.problem import Problem
+
+
+def over(count):
+    return Problem(Formula.of([], count))
 
 
 @pytest.mark.parametrize(
@@ -24,7 +30,7 @@ from sepsat.formula.formats.solutions import Mismatch, read_solution, to_bits
     ],
 )
 def test_styles(content, bits, cost):
-    solution = read_solution(content, len(bits))
+    solution = read_solution(content, over(len(bits)))
     assert (to_bits(solution.assignment), solution.cost) == (bits, cost)
 
 
@@ -43,14 +49,14 @@ def test_styles(content, bits, cost):
 )
 def test_faults(content, error, cause):
     with pytest.raises(InputError, match=cause) as caught:
-        read_solution(content, 3)
+        read_solution(content, over(3))
     assert type(caught.value) is error
 
 
 @given(st.text('ovsc 0123-\n{}":', max_size=20))
 def test_any_text_gives_an_assignment_or_an_input_error(text):
     try:
-        solution = read_solution(text.encode(), 2)
+        solution = read_solution(text.encode(), over(2))
     except InputError:
         return
     assert to_bits(solution.assignment) in ("00", "01", "10", "11")

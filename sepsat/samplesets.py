@@ -1,0 +1,108 @@
+"""The answers of one search as a dimod SampleSet."""
+
+import heapq
+import math
+from dataclasses import replace
+from typing import Any
+
+import dimod
+import numpy as np
+
+from sepsat.formula.arrays import Assignment, Integers
+from sepsat.formula.formats.solutions import from_bits
+from sepsat.formula.model import Model
+from sepsat.formula.problem import Problem, largest_coefficients
+from sepsat.formula.quadratic import Quadratic
+from sepsat.recorder import ResultRecorder
+from sepsat.solving import solve
+
+_TERMS_A_SECOND = 10**7
+"""Of the time limit. Valuing this many terms takes a few hundredths of a second."""
+_TERMS_A_ROW = 5000  # What a row costs beyond its terms.
+_NEAREST_SECONDS = 1.0
+_FINEST_SHARE = 2**20
+
+
+def affordable_rows(model: Model, seconds: float) -> int:
+    """How many rows can be checked and valued in a small share of the time limit."""
+    terms = model.num_variables + len(model.objective.couplings) + 10 * len(model.constraints.variables)
+    return max(1, int(min(max(seconds, 3), 100) * _TERMS_A_SECOND / (terms + _TERMS_A_ROW)))
+
+
+def rows_of(
+    recorder: ResultRecorder, problem: Problem, model: Model, seconds_left: float
+) -> list[Assignment]:
+    """The distinct answers, the best first; or the nearest assignment alone, if there is no answer."""
+    if recorder.best is None:
+        recorder.record_other(np.zeros(model.num_variables, np.uint8))
+    if recorder.best is None and seconds_left > 0:
+        recorder.record_other(_least_violating(model, min(seconds_left, _NEAREST_SECONDS)))
+    if recorder.best is None:
+        assert recorder.nearest is not None
+        return [recorder.nearest]
+    if problem.original is not None or recorder.wanted == 1:
+        return recorder.answers()
+    return _with_neighbours(model.objective, recorder.answers(), recorder.wanted)
+
+
+def _least_violating(model: Model, seconds: float) -> Assignment:
+    """For a model that was proved infeasible before any search came near: pay for violations instead."""
+    rows = model.constraints.only(model.constraints.hard)
+    largest = largest_coefficients(rows)
+    share = int(min(largest.max(initial=1), _FINEST_SHARE))
+    graded = largest <= share
+    soft = rows._replace(weights=np.where(graded, share // largest, share), exponents=graded.astype(np.int64))
+    elastic = replace(model, objective=Quadratic.zero(model.num_variables), constraints=soft)
+    result = solve(Problem(elastic), sampler="none", time_limit=seconds, workers=1, seed=0)
+    return from_bits(result.assignment or "0" * model.num_variables)
+
+
+def _with_neighbours(objective: Quadratic, answers: list[Assignment], wanted: int) -> list[Assignment]:
+    """The cheapest of the answers and of what lies a flip or a few away. A quick proof meets few answers."""
+    seen = {answer.tobytes() for answer in answers}
+    waiting = [(objective.value(answer), order, answer) for order, answer in enumerate(answers)]
+    least = waiting[0][0]
+    rows: list[Assignment] = []
+    while waiting and len(rows) < wanted:
+        cost, _, answer = heapq.heappop(waiting)
+        rows.append(answer)
+        missing = wanted - len(rows)
+        if len(rows) > 1 and len(waiting) >= 2 * missing:
+            continue
+        costs = cost + _flip_costs(objective, answer)
+        # The first row stays the answer that the search reported.
+        for variable in np.argsort(np.where(costs < least, math.inf, costs))[:missing].tolist():
+            flipped = answer.copy()
+            flipped[variable] ^= 1
+            if costs[variable] >= least and (key := flipped.tobytes()) not in seen:
+                seen.add(key)
+                heapq.heappush(waiting, (int(costs[variable]), len(seen), flipped))
+    return sorted(rows, key=objective.value)
+
+
+def _flip_costs(objective: Quadratic, assignment: Assignment) -> Integers:
+    fields = objective.linear.copy()
+    for own, other in (objective.pairs.T, objective.pairs.T[::-1]):
+        np.add.at(fields, own, objective.couplings * assignment[other])
+    return np.where(assignment, -fields, fields)
+
+
+def sampleset_of(source: Any, problem: Problem, rows: list[Assignment], info: dict[str, Any]) -> Any:
+    """With the vectors and the `info` that Leap's samplers give for this kind of model."""
+    values, labels = np.array([problem.values(row) for row in rows]), list(source.variables)
+    if problem.original is None:
+        samples = (values.astype(np.int8), labels)
+        return dimod.SampleSet.from_samples(samples, source.vartype, source.energies(samples), info=info)
+    energies = [float(problem.objective(row)) for row in rows]
+    if problem.format == "dqm":
+        return dimod.SampleSet.from_samples((values, labels), "DISCRETE", energies, info=info)
+    stated = problem.original.program.rows
+    satisfied = np.array([stated.violations(row) == 0 for row in values], np.bool_)
+    return dimod.SampleSet.from_samples(
+        (values, labels),
+        "INTEGER",
+        energies,
+        info=info | {"constraint_labels": list(stated.names)},
+        is_satisfied=satisfied,
+        is_feasible=satisfied[:, stated.hard].all(axis=1),
+    )
