@@ -2,33 +2,21 @@
 
 import base64
 import hashlib
+import math
+import re
 from typing import Any, NamedTuple
 
-import dwave.graphs
 import numpy as np
 
 from sepsat.qpu.simulator.annealer import Ising, anneal
-from sepsat.qpu.simulator.settings import LARGEST_SIZE, SimulatorSettings
+from sepsat.qpu.simulator.definitions import properties_of
+from sepsat.qpu.simulator.settings import SimulatorSettings
 
-# Microseconds, within the ranges that D-Wave publishes for its full-size systems.
-_PROGRAMMING = 14_000.0
-_THERMALIZATION = 1_000.0
-_ANNEAL = 20.0
-_DELAY = 20.5
-_READOUT_LOG_QUBITS = [0.0, 2.0, 3.0, 3.8]
-_READOUT_LOG_TIMES = [1.3, 1.7, 2.15, 2.35]
-_LONGEST_RUN = 1e6
-_MOST_READS = 10_000
-
-_H_RANGE = [-4.0, 4.0]
-_EXTENDED_J_RANGE = [-2.0, 1.0]
-_SUM_RANGE = {
-    "pegasus": ("per_qubit_coupling_range", [-18.0, 15.0]),
-    "zephyr": ("per_group_coupling_range", [-13.0, 10.0]),
-}
 _PARAMETERS = {
     "num_reads": "How many samples to take.",
-    "annealing_time": "Microseconds for one anneal. It changes the bill, but not the simulation.",
+    "annealing_time": "Microseconds for one anneal. A longer one is simulated by more sweeps.",
+    "programming_thermalization": "Microseconds to wait after programming. It changes only the bill.",
+    "readout_thermalization": "Microseconds to wait after each read. It changes only the bill.",
     "auto_scale": "Scale the problem to fill the ranges.",
     "answer_mode": "histogram or raw.",
 }
@@ -57,32 +45,24 @@ class Program(NamedTuple):
 
 class SimulatedQpu:
     def __init__(self, settings: SimulatorSettings, calibration: int = 0) -> None:
-        """Each further `calibration` loses a few more qubits, and so has a new working graph."""
-        self._settings = settings
-        size = settings.size or LARGEST_SIZE[settings.topology]
-        self._shape = [size] if settings.topology == "pegasus" else [size, 4]
-        graph = getattr(dwave.graphs, f"{settings.topology}_graph")(*self._shape, data=False)
-        rng = np.random.default_rng(settings.seed)
-        qubits, couplers = rng.permutation(sorted(graph)), rng.permutation(sorted(map(sorted, graph.edges)))
-        graph.remove_edges_from(couplers[: round(settings.dead_couplers * len(couplers))].tolist())
-        graph.remove_nodes_from(
-            qubits[: round(settings.dead_qubits * len(qubits)) + 3 * calibration].tolist()
-        )
-
-        self.name = f"Simulated_{settings.topology}{size}"
-        self._num_qubits = int(qubits.max()) + 1
-        self._qubits = np.array(sorted(graph), np.int32)
-        self._couplers = np.array(sorted(map(sorted, graph.edges)), np.int32).reshape(-1, 2)
+        self._noise = settings.noise
+        properties = properties_of(settings, calibration)
+        self.name = "Simulated_" + re.sub(r"[^\w.-]", "_", properties["chip_id"])
+        self.properties: dict[str, Any] = properties | {"chip_id": self.name, "parameters": _PARAMETERS}
+        self._num_qubits = properties["num_qubits"]
+        self._qubits = np.array(properties["qubits"], np.int32)
+        self._couplers = np.array(properties["couplers"], np.int32).reshape(-1, 2)
         self._groups = self._coupler_groups()
         graph_id = hashlib.sha256(self._qubits.tobytes() + self._couplers.tobytes()).hexdigest()[:10]
         self.identity = {"name": self.name, "version": {"graph_id": graph_id}}
 
     def _coupler_groups(self) -> np.ndarray:
         """For both ends of each coupler, the set of couplers whose sum is limited."""
-        if self._settings.topology == "pegasus":
+        if "per_group_coupling_range" not in self.properties:
             return self._couplers
+        size, tile = self.properties["topology"]["shape"]
         # A Zephyr qubit has a group for each half of its length.
-        own = np.array(np.unravel_index(self._couplers, (2, 2 * self._shape[0] + 1, 4, 2, self._shape[0])))
+        own = np.array(np.unravel_index(self._couplers, (2, 2 * size + 1, tile, 2, size)))
         (axis, _, _, shift, along), (other_axis, other_line, _, other_shift, other_along) = (
             own,
             own[..., ::-1],
@@ -90,45 +70,6 @@ class SimulatedQpu:
         middle = 2 * along + shift
         beyond = np.where(axis == other_axis, 2 * other_along + other_shift, other_line) > middle
         return 2 * self._couplers + beyond
-
-    def properties(self) -> dict[str, Any]:
-        sum_name, sum_range = _SUM_RANGE[self._settings.topology]
-        return {
-            "category": "qpu",
-            "chip_id": self.name,
-            "supported_problem_types": ["ising", "qubo"],
-            "topology": {"type": self._settings.topology, "shape": self._shape},
-            "num_qubits": self._num_qubits,
-            "qubits": self._qubits.tolist(),
-            "couplers": self._couplers.tolist(),
-            "parameters": _PARAMETERS,
-            "h_range": _H_RANGE,
-            "j_range": [-1.0, 1.0],
-            "extended_j_range": _EXTENDED_J_RANGE,
-            sum_name: sum_range,
-            "num_reads_range": [1, _MOST_READS],
-            "annealing_time_range": [0.5, 2000.0],
-            "problem_run_duration_range": [0.0, _LONGEST_RUN],
-            "default_annealing_time": _ANNEAL,
-            "default_programming_thermalization": _THERMALIZATION,
-            "default_readout_thermalization": 0.0,
-            "problem_timing_data": {
-                "version": "1.0.0",
-                "typical_programming_time": _PROGRAMMING,
-                "default_programming_thermalization": _THERMALIZATION,
-                "default_annealing_time": _ANNEAL,
-                "default_readout_thermalization": 0.0,
-                "qpu_delay_time_per_sample": _DELAY,
-                "readout_time_model": "pwl_log_log",
-                "readout_time_model_parameters": _READOUT_LOG_QUBITS + _READOUT_LOG_TIMES,
-                "reverse_annealing_with_reinit_prog_time_delta": 0.0,
-                "reverse_annealing_without_reinit_prog_time_delta": 0.0,
-                "reverse_annealing_with_reinit_delay_time_delta": 0.0,
-                "reverse_annealing_without_reinit_delay_time_delta": 0.0,
-                "decorrelation_max_nominal_anneal_time": 2000.0,
-                "decorrelation_time_range": [500.0, 10000.0],
-            },
-        }
 
     def program(self, problem: dict[str, Any]) -> Program:
         """Decode a submitted problem, and check it against every limit."""
@@ -144,9 +85,9 @@ class SimulatedQpu:
             raise Refused("Only ising and qubo problems in the qp format are supported")
         if unknown := parameters.keys() - _PARAMETERS.keys():
             raise Refused(f"Unknown parameters: {', '.join(sorted(unknown))}")
-        reads, anneal_time = parameters.get("num_reads", 1), parameters.get("annealing_time", _ANNEAL)
-        if not (isinstance(reads, int) and 1 <= reads <= _MOST_READS and 0.5 <= anneal_time <= 2000):
-            raise Refused("num_reads or annealing_time is out of range")
+        limits, reads = self.properties, parameters.get("num_reads", 1)
+        if not (isinstance(reads, int) and _within(reads, limits["num_reads_range"])):
+            raise Refused("num_reads is out of range")
 
         linear, quadratic = (np.frombuffer(base64.b64decode(data[part]), "<f8") for part in ("lin", "quad"))
         used = ~np.isnan(linear)
@@ -158,26 +99,50 @@ class SimulatedQpu:
         ising, constant = _from_qubo(ising) if kind == "qubo" else (ising, 0.0)
 
         sums = np.bincount(groups.ravel(), np.repeat(ising.couplings, 2))
+        sum_range = limits.get("per_group_coupling_range") or limits.get("per_qubit_coupling_range")
         fill = max(
-            _fill(ising.biases, _H_RANGE),
-            _fill(ising.couplings, _EXTENDED_J_RANGE),
-            _fill(sums, _SUM_RANGE[self._settings.topology][1]),
+            _fill(ising.biases, limits["h_range"]),
+            _fill(ising.couplings, limits["extended_j_range"]),
+            _fill(sums, sum_range or [-math.inf, math.inf]),
         )
         auto_scale = bool(parameters.get("auto_scale", True))
         if not np.isfinite(fill) or (fill > 1 + 1e-9 and not auto_scale):
             raise Refused("A bias, a coupling or a sum of couplings is out of range")
-        timing = _timing(len(ising.qubits), reads, anneal_time)
-        if timing["qpu_sampling_time"] + _THERMALIZATION > _LONGEST_RUN:
-            raise Refused(f"The problem would run for longer than {_LONGEST_RUN:.0f} microseconds")
+        timing = self._timing(len(ising.qubits), reads, parameters)
         histogram = parameters.get("answer_mode", "histogram") == "histogram"
         return Program(kind, ising, constant, fill, auto_scale, reads, histogram, timing)
+
+    def _timing(self, qubits: int, reads: int, parameters: dict[str, Any]) -> dict[str, float]:
+        """The bill in microseconds, by the solver's own timing model."""
+        model = self.properties["problem_timing_data"]
+        annealing, cooling, pause = (
+            parameters.get(name, model.get(f"default_{name}", 0.0))
+            for name in ("annealing_time", "programming_thermalization", "readout_thermalization")
+        )
+        if not _within(annealing, self.properties["annealing_time_range"]) or min(cooling, pause) < 0:
+            raise Refused("annealing_time or a thermalization is out of range")
+        log_qubits, log_times = np.reshape(model["readout_time_model_parameters"], (2, -1))
+        readout = float(10 ** np.interp(np.log10(max(qubits, 1)), log_qubits, log_times))
+        programming, delay = model["typical_programming_time"] + cooling, model["qpu_delay_time_per_sample"]
+        sampling = reads * (annealing + readout + delay + pause)
+        if not _within(sampling + cooling, limits := self.properties["problem_run_duration_range"]):
+            raise Refused(f"The problem would run for longer than {limits[1]:.0f} microseconds")
+        return {
+            "qpu_access_time": round(programming + sampling, 2),
+            "qpu_programming_time": programming,
+            "qpu_sampling_time": round(sampling, 2),
+            "qpu_anneal_time_per_sample": annealing,
+            "qpu_readout_time_per_sample": round(readout, 2),
+            "qpu_delay_time_per_sample": delay,
+        }
 
     def run(self, program: Program, rng: np.random.Generator) -> dict[str, Any]:
         """The answer, in the `qp` format."""
         ising = program.ising
         scale = 1 / program.fill if program.auto_scale and program.fill else 1.0
         scaled = ising._replace(biases=scale * ising.biases, couplings=scale * ising.couplings)
-        spins = anneal(scaled, program.reads, self._settings.noise, rng)
+        microseconds = program.timing["qpu_anneal_time_per_sample"]
+        spins = anneal(scaled, program.reads, microseconds, self._noise, rng)
         energies = ising.energies(spins) + program.constant
         bits = np.packbits(spins > 0, axis=1)
         rows, counts = np.arange(len(bits)), np.ones(len(bits), np.int64)
@@ -206,17 +171,8 @@ def _fill(values: np.ndarray, limits: list[float]) -> float:
     return float(np.maximum(values / limits[0], values / limits[1]).max(initial=0))
 
 
-def _timing(qubits: int, reads: int, anneal_time: float) -> dict[str, float]:
-    readout = float(10 ** np.interp(np.log10(max(qubits, 1)), _READOUT_LOG_QUBITS, _READOUT_LOG_TIMES))
-    sampling = reads * (anneal_time + readout + _DELAY)
-    return {
-        "qpu_access_time": round(_PROGRAMMING + _THERMALIZATION + sampling, 2),
-        "qpu_programming_time": _PROGRAMMING + _THERMALIZATION,
-        "qpu_sampling_time": round(sampling, 2),
-        "qpu_anneal_time_per_sample": anneal_time,
-        "qpu_readout_time_per_sample": round(readout, 2),
-        "qpu_delay_time_per_sample": _DELAY,
-    }
+def _within(value: float, limits: list[float]) -> bool:
+    return limits[0] <= value <= limits[1]
 
 
 def _encode(values: np.ndarray, dtype: str) -> str:

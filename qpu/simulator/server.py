@@ -120,7 +120,7 @@ class _Handler(BaseHTTPRequestHandler):
         state = {"identity": device.identity, "status": "ONLINE" if online else "OFFLINE", "avg_load": 0.0}
         if query.get("filter", "").startswith("none"):
             return state
-        return state | {"description": "Simulated annealing, not a QPU", "properties": device.properties()}
+        return state | {"description": "Simulated annealing, not a QPU", "properties": device.properties}
 
     def _submit(self, problems: list[Any]) -> list[dict[str, Any]]:
         fault = self.server.account.next_fault()

@@ -4,10 +4,12 @@ import contextlib
 import shlex
 import signal
 import threading
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from sepsat.formula.errors import UsageError
 from sepsat.qpu.simulator.settings import Fault, SimulatorSettings
 
 
@@ -17,14 +19,13 @@ def register(app: typer.Typer) -> None:
 
 def simulate_qpu(
     port: Annotated[int, typer.Option(help="The port on 127.0.0.1. 0 picks a free one.")] = 8765,
-    topology: Annotated[str, typer.Option(metavar="pegasus|zephyr")] = SimulatorSettings.topology,
+    topology: Annotated[str | None, typer.Option(metavar="pegasus|zephyr", help="Default: pegasus.")] = None,
     size: Annotated[int | None, typer.Option(help="Default: 16 for Pegasus, 12 for Zephyr.")] = None,
-    dead_qubits: Annotated[
-        float, typer.Option(help="The share of qubits lost.")
-    ] = SimulatorSettings.dead_qubits,
-    dead_couplers: Annotated[
-        float, typer.Option(help="The same for couplers.")
-    ] = SimulatorSettings.dead_couplers,
+    definition: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A solver's saved properties, as JSON, .gz or .xz.")
+    ] = None,
+    dead_qubits: Annotated[float | None, typer.Option(help="The share of qubits lost.")] = None,
+    dead_couplers: Annotated[float | None, typer.Option(help="The same for couplers.")] = None,
     noise: Annotated[
         float, typer.Option(help="The control error on each h and J.")
     ] = SimulatorSettings.noise,
@@ -41,8 +42,20 @@ def simulate_qpu(
     """Serve a simulated QPU, to rehearse `--sampler qpu` for free."""
     from sepsat.qpu.simulator.server import simulate
 
+    if definition is not None and (topology or size):
+        raise UsageError("a definition has its own topology and size")
     settings = SimulatorSettings(
-        topology, size, dead_qubits, dead_couplers, noise, latency, quota, token, tuple(fault or ()), seed
+        topology=topology or SimulatorSettings.topology,
+        size=size,
+        definition=definition,
+        dead_qubits=dead_qubits,
+        dead_couplers=dead_couplers,
+        noise=noise,
+        latency=latency,
+        quota=quota,
+        token=token,
+        faults=tuple(fault or ()),
+        seed=seed,
     )
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with simulate(settings, port) as simulator, contextlib.suppress(KeyboardInterrupt):
