@@ -14,6 +14,7 @@ from sepsat.options import Options
 from sepsat.result import Result
 
 if TYPE_CHECKING:
+    from sepsat.annealing import LaneAnnealingSampler
     from sepsat.composite import SeparatorComposite
     from sepsat.counting import Count, count
     from sepsat.formula.problem import Problem
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Count",
     "InputError",
+    "LaneAnnealingSampler",
     "LimitError",
     "Limits",
     "Options",
@@ -43,6 +45,7 @@ __all__ = [
 # numba and dimod take a second to import, which `sepsat --help` and the HTTP client should not pay.
 _LAZY = {
     "Count": "sepsat.counting",
+    "LaneAnnealingSampler": "sepsat.annealing",
     "Problem": "sepsat.formula.problem",
     "SeparatorComposite": "sepsat.composite",
     "Tree": "sepsat.trees",

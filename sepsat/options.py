@@ -20,7 +20,7 @@ from pydantic import (
 
 from sepsat.formula.errors import UsageError
 
-BUILT_IN_SAMPLERS = ("neal", "tabu", "exact", "qpu", "none")
+BUILT_IN_SAMPLERS = ("neal", "lanes", "tabu", "exact", "qpu", "none")
 DEFAULT_TIME_LIMIT = 10.0
 DEFAULT_MEMORY = 2**30
 
@@ -70,7 +70,7 @@ class Options(Checked):
     sampler: str = Field(
         "neal",
         title="NAME",
-        description="neal, tabu, exact, qpu, none, or module:Class for any dimod sampler.",
+        description="neal, lanes, tabu, exact, qpu, none, or module:Class for any dimod sampler.",
     )
     qubits: Annotated[int, Field(ge=1, lt=2**31)] | None = Field(
         None, description="The most variables in one leaf QUBO. Default: 150, or what embeds on the QPU."
