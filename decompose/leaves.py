@@ -1,8 +1,11 @@
 """What passes between divide and conquer and whatever solves its leaves."""
 
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from typing import NamedTuple, Protocol, runtime_checkable
 
+import numpy as np
+
+from sepsat.decompose.tree import Node
 from sepsat.formula.arrays import Assignment, Indices
 from sepsat.formula.clauses import Formula
 from sepsat.formula.substitution import condition
@@ -33,13 +36,66 @@ class SamplerSpent(Exception):
 
 
 class LeafSolver(Protocol):
-    budget: int
-    """The most variables that one QUBO may have."""
     remote: bool
-    """It waits for a device instead of computing, charges per call, and gains from seeing a leaf again."""
+    """It waits for a device instead of computing, and charges for each call."""
     exhaustive: bool
     """It is expected to return every assignment of a leaf, which makes enumeration worth its price."""
 
+    @property
+    def budget(self) -> int:
+        """A leaf whose QUBO has at most this many variables fits, whatever its graph."""
+        ...
+
     def solve(self, leaves: Iterable[Leaf]) -> Iterator[Answer]:
         """Answer independent leaves, in any order, drawing them only as they are needed."""
+        ...
+
+
+class Embedding(NamedTuple):
+    """Qubit `qubits[i]` is in the chain of vertex `vertices[i]`."""
+
+    qubits: Indices
+    vertices: Indices
+
+    def of_vertices(self, chosen: Indices) -> "Embedding":
+        """The chains of these vertices, which are renumbered in their order."""
+        numbers = np.full(1 + max(self.vertices.max(initial=0), chosen.max(initial=0)), -1, np.int32)
+        numbers[chosen] = np.arange(len(chosen))
+        vertices = numbers[self.vertices]
+        return Embedding(self.qubits[vertices >= 0], vertices[vertices >= 0])
+
+
+class Block(NamedTuple):
+    """The variables of a leaf that is not cut out yet."""
+
+    variables: Indices
+    embedding: Embedding | None = None
+    """If it is known already. Vertex i is `variables[i]`."""
+    working_graph: str | None = None
+    """The fingerprint of the chip that the embedding is for."""
+
+
+class Cutting(NamedTuple):
+    """A formula as blocks that suit one chip."""
+
+    tree: Node
+    """Each of its leaves lies within a block of the first round."""
+    budget: int
+    rounds: Iterator[list[Block]]
+    """Without end. A round's blocks may be neighbours, and may overlap."""
+
+
+@runtime_checkable
+class ChipSolver(Protocol):
+    """What a `LeafSolver` with a hardware graph can do besides: take leaves as large as will embed."""
+
+    def cut(self, formula: Formula, labels: Sequence[Hashable] | None = None) -> Cutting:
+        """`labels` are the variables' names in the input, which may be the chip's own qubits."""
+        ...
+
+    def submit(self, blocks: Iterable[Block], leaf_of: Callable[[Indices], Leaf]) -> Iterator[list[Answer]]:
+        """The answers to one submission after another, on disjoint variables.
+
+        A block becomes a leaf only as it is sent, so that its boundary is fresh.
+        """
         ...

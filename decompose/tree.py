@@ -110,6 +110,42 @@ class TreeBuilder:
                     pending += [part.vertices[side], part.vertices[~side]]
         return blocks
 
+    def tree_over(self, blocks: list[Indices], rng: np.random.Generator) -> Node:
+        """A tree each of whose leaves lies within one of these blocks, which must have no long clauses.
+
+        A variable belongs to the first block that has it, or to the root's separator if none does.
+        """
+        block_of = np.full(self._graph.num_vertices, -1, np.int32)
+        for number, block in reversed(list(enumerate(blocks))):
+            block_of[block] = number
+        used = self._formula.used_variables
+        root = self._subtree_over(used[block_of[used] >= 0], block_of, rng)
+        if len(outside := used[block_of[used] < 0]):
+            root = (
+                Node(outside, [root])
+                if root.is_leaf
+                else Node(np.append(root.variables, outside), root.children)
+            )
+        return root
+
+    def _subtree_over(self, variables: Indices, block_of: Indices, rng: np.random.Generator) -> Node:
+        """Halve the blocks, and separate their variables by a smallest cover of the edges between halves."""
+        numbers, block = np.unique(block_of[variables], return_inverse=True)
+        if len(numbers) <= 1:
+            return Node(variables, qubits=len(variables))
+        self._deadline.check()
+        graph = subgraph(self._graph, variables)
+        first, second = np.sort(block[graph.edges()], axis=1).T
+        joined = np.unique((first * len(numbers) + second)[first != second])
+        adjacent = Graph.of_edges(
+            len(numbers), np.column_stack(np.divmod(joined, len(numbers))).astype(np.int32)
+        )
+        side = bisect(adjacent, np.ones(len(numbers), bool), 0.5, int(rng.integers(2**31)))[block]
+        separator = separate(graph, side)
+        halves = [variables[half & ~separator] for half in (side, ~side)]
+        children = [self._subtree_over(half, block_of, rng) for half in halves if len(half)]
+        return Node(variables[separator], children)
+
     def batches(self, blocks: list[Indices]) -> list[list[Indices]]:
         """Group blocks so that no two in a group are neighbours, by greedy colouring."""
         starts, neighbours = self._graph

@@ -1,4 +1,8 @@
-"""Leaves through any dimod sampler, one call each."""
+"""Leaves through any dimod sampler, one call each.
+
+A sampler that says that it is paid is held to the cap before every call. Any other is taken to be free until
+it reports a time, and is held to the cap from then on.
+"""
 
 import threading
 import time
@@ -11,14 +15,15 @@ import dimod
 import numpy as np
 from dwave.samplers import SimulatedAnnealingSampler
 
-from sepsat.decompose.leaves import Answer, Leaf
+from sepsat.decompose.leaves import Answer, Leaf, SamplerSpent
 from sepsat.formula.deadline import Deadline
 from sepsat.formula.errors import SamplerError
+from sepsat.qpu.layers import EXHAUSTIVE_BUDGET, is_exhaustive, known_price
+from sepsat.qpu.meter import Hold, Meter, reported_seconds
 from sepsat.qpu.qubo import leaf_qubo, leaf_samples
+from sepsat.qpu.settings import SamplerSettings
 from sepsat.qpu.usage import Usage
 
-# An exhaustive sampler returns 2^n rows, so its leaves stay small whatever the budget.
-_EXHAUSTIVE_BUDGET = 14
 _READS = 4
 _SWEEPS = 350
 
@@ -29,15 +34,21 @@ class LocalSolver:
     def __init__(
         self,
         sampler: dimod.Sampler,
-        usage: Usage,
         budget: int,
+        settings: SamplerSettings,
+        meter: Meter,
+        usage: Usage,
         rng: np.random.Generator,
         deadline: Deadline,
         threads: int = 1,
     ) -> None:
-        self.exhaustive = isinstance(sampler, dimod.ExactSolver)
-        self.budget = min(budget, _EXHAUSTIVE_BUDGET) if self.exhaustive else budget
+        self.exhaustive = is_exhaustive(sampler)
+        self.budget = min(budget, EXHAUSTIVE_BUDGET) if self.exhaustive else budget
         self._sampler = sampler
+        self._declared = getattr(sampler, "parameters", None) or {}
+        self._given = settings.parameters(usage.name, self._declared)
+        self._meter = meter
+        self._dearest = 0.0
         self._usage = usage
         self._rng = rng
         self._deadline = deadline
@@ -62,6 +73,10 @@ class LocalSolver:
         assert qubo.num_variables <= self.budget
         parameters = self._parameters(qubo)
         self._deadline.check()
+        price = max(self._dearest, known_price(self._sampler, qubo, parameters))
+        if price and not self._meter.allows(price):
+            raise SamplerSpent(self._meter.refusal(f"call of {usage.name}, at about {price:.3g} s each"))
+        hold = self._meter.hold(price)
         with self._counting:
             usage.calls += 1
             usage.leaves += 1
@@ -72,24 +87,41 @@ class LocalSolver:
             sampleset.resolve()
             with self._counting:
                 usage.seconds += time.perf_counter() - started
+            self._settle(hold, reported_seconds(sampleset.info))
             return Answer(leaf, leaf_samples(leaf, sampleset))
         except Exception as error:
             raise SamplerError(f"sampler {usage.name} failed: {type(error).__name__}: {error}") from error
 
+    def _settle(self, hold: Hold, billed: float | None) -> None:
+        if billed is None and hold.seconds:
+            self._usage.warn(f"{self._usage.name} did not report what it billed, so its estimate was counted")
+            return
+        self._meter.settle(hold, billed or 0.0)
+        if billed and not hold.seconds:
+            self._usage.warn(
+                f"{self._usage.name} reported a time without saying that it is paid, "
+                "so the cap applies only from its second call"
+            )
+        self._dearest = max(self._dearest, billed or 0.0)
+
     def _parameters(self, qubo: dimod.BinaryQuadraticModel) -> dict[str, Any]:
-        """Of the settings that suit a small leaf, those that the sampler declares."""
-        declared = getattr(self._sampler, "parameters", None) or {}
+        """Of the settings that suit a small leaf, those that the sampler declares, and then the user's."""
+        declared = self._declared
         wanted: dict[str, Any] = {
             "seed": int(self._rng.integers(2**31)),
             "num_reads": _READS,
             "num_sweeps": _SWEEPS,
         }
-        if "beta_range" in declared:
+        if "beta_range" in declared and "beta_schedule" not in self._given:
             wanted["beta_range"] = _beta_range(qubo)
         if "tenure" in declared:
             # Tabu search restarts until its timeout, which would make runs unrepeatable.
             wanted |= {"num_restarts": 0, "timeout": None}
-        return {name: value for name, value in wanted.items() if name in declared}
+        if "beta_schedule" in self._given:
+            del wanted["num_sweeps"]
+        if "timeout" in self._given:
+            wanted.pop("num_restarts", None)
+        return {name: value for name, value in wanted.items() if name in declared} | self._given
 
 
 def _beta_range(qubo: dimod.BinaryQuadraticModel) -> tuple[float, float]:

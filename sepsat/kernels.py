@@ -10,6 +10,7 @@ import numpy as np
 from sepsat.classical.counting.choice import METHODS
 from sepsat.classical.heuristics.annealing import Annealer
 from sepsat.counting import count
+from sepsat.decompose.graph import constraint_graph
 from sepsat.decompose.steps import finish
 from sepsat.formula.formats.writing import write_wcnf
 from sepsat.formula.generators.interval import interval
@@ -18,6 +19,12 @@ from sepsat.formula.generators.uniform import random_ksat
 from sepsat.formula.substitution import normalise
 from sepsat.inputs import read
 from sepsat.options import Method
+from sepsat.qpu.dwave.chip import Chip
+from sepsat.qpu.dwave.lattice_blocks import LatticeBlocks
+from sepsat.qpu.dwave.routing import route
+from sepsat.qpu.simulator.annealer import Ising, anneal
+from sepsat.qpu.simulator.qpu import SimulatedQpu
+from sepsat.qpu.simulator.settings import SimulatorSettings
 from sepsat.solving import solve
 from sepsat.trees import tree
 
@@ -50,5 +57,17 @@ def exercises() -> dict[str, Callable[[], object]]:
         ],
         "orders": lambda: briefly(interval(40, 60, 10, max_weight=9, cover=True), method="ps-width"),
         "counting": lambda: [count(small, optima=True, method=method) for method in METHODS],
+        "embedding": _on_a_simulated_qpu,
         "separator trees": lambda: tree(small).builders(),
     }
+
+
+def _on_a_simulated_qpu() -> None:
+    """Lattices, routing and the simulator's annealer, with no server in between."""
+    rng, device = np.random.default_rng(0), SimulatedQpu(SimulatorSettings(size=3))
+    chip = Chip.of(device.name, device.properties["qubits"], device.properties["couplers"], device.properties)
+    graph = constraint_graph(normalise(torus(6, 6)))
+    LatticeBlocks.recognise(chip, graph, chip.num_qubits, rng)
+    route(graph, 0, chip.graph, 0, np.ones(chip.num_qubits, bool), rng)
+    qubits, couplers = np.arange(chip.num_qubits, dtype=np.int32), chip.couplers
+    anneal(Ising(qubits, np.zeros(len(qubits)), couplers, np.ones(len(couplers))), 1, 1.0, 0.0, rng)

@@ -31,7 +31,7 @@ class ResultRecorder:
         self._infeasibility = math.inf
         self._answers: dict[bytes, int] = {}
         self._described: tuple[Assignment | None, dict[str, Any]] = (None, {})
-        self._problem = problem
+        self.problem = problem
         self._deadline = deadline
         self._usage = usage
         self._seed = seed
@@ -51,8 +51,8 @@ class ResultRecorder:
 
     def record_answer(self, assignment: Assignment, source: str) -> None:
         """An assignment of `Problem.given` that may be the best so far."""
-        assignment = self._problem.completed(assignment)
-        cost = self._problem.cost(assignment)
+        assignment = self.problem.completed(assignment)
+        cost = self.problem.cost(assignment)
         self._keep(assignment, cost)
         with self._lock:
             if cost < self._cost:
@@ -74,12 +74,12 @@ class ResultRecorder:
         with self._lock:
             if self.best is None:
                 return []
-            best, count = self._key(self.best), self._problem.num_variables
+            best, count = self._key(self.best), self.problem.num_variables
             others = [np.frombuffer(key, np.uint8) for key in self._cheapest() if key != best]
             return [self.best, *(np.unpackbits(bits, count=count) for bits in others[: self.wanted - 1])]
 
     def record_bound(self, bound: int) -> None:
-        bound = INFEASIBLE if bound >= self._problem.top else bound
+        bound = INFEASIBLE if bound >= self.problem.top else bound
         with self._lock:
             if bound > self._lower_bound:
                 self._lower_bound = bound
@@ -99,7 +99,7 @@ class ResultRecorder:
             best, cost = self.best, None if self._cost == INFEASIBLE else self._cost
             lower_bound = None if self._lower_bound == INFEASIBLE else self._lower_bound
             result = Result(
-                status=status_of(cost, lower_bound, self._problem.precision),
+                status=status_of(cost, lower_bound, self.problem.precision),
                 cost=cost,
                 lower_bound=lower_bound,
                 seconds=self._seconds(),
@@ -108,24 +108,24 @@ class ResultRecorder:
                 sampler=SamplerReport(**self._usage.model_dump(), gain=self._gain),
                 history=self._history,
                 bounds=self._bounds,
-                precision=self._problem.precision,
+                precision=self.problem.precision,
                 warnings=[*self._warnings, *self._usage.warnings, *self._unanswered()],
             )
         return result if best is None else result.model_copy(update=self._in_own_terms(best))
 
     def _unanswered(self) -> list[str]:
         """For a model with constraints, whose users may not know the Evaluation's status lines."""
-        if self.best is not None or self._problem.original is None or not self._deadline.expired:
+        if self.best is not None or self.problem.original is None or not self._deadline.expired:
             return []
         if self._lower_bound == INFEASIBLE:
             return ["the model has no feasible answer: this is proved"]
-        nearest = "" if self.nearest is None else f"; in the nearest, {self._problem.fault(self.nearest)}"
+        nearest = "" if self.nearest is None else f"; in the nearest, {self.problem.fault(self.nearest)}"
         return [f"no feasible answer was found, though there may be one{nearest}"]
 
     def _in_own_terms(self, answer: Assignment) -> dict[str, Any]:
         """Worked out once for each answer, and without holding up the search."""
         if self._described[0] is not answer:
-            problem, labels = self._problem, self._problem.labels
+            problem, labels = self.problem, self.problem.labels
             values = (
                 None if labels is None else dict(zip(labels, problem.values(answer).tolist(), strict=True))
             )
@@ -138,7 +138,7 @@ class ResultRecorder:
 
     def _keep(self, assignment: Assignment, cost: int) -> None:
         if cost == INFEASIBLE and self.best is None:
-            infeasibility = self._problem.infeasibility(assignment)
+            infeasibility = self.problem.infeasibility(assignment)
             with self._lock:
                 if infeasibility < self._infeasibility:
                     self.nearest, self._infeasibility = assignment.copy(), infeasibility
@@ -151,7 +151,7 @@ class ResultRecorder:
 
     def _key(self, assignment: Assignment) -> bytes:
         """An integer can have one value under two settings of its bits."""
-        return np.packbits(self._problem.assignment(self._problem.values(assignment))).tobytes()
+        return np.packbits(self.problem.assignment(self.problem.values(assignment))).tobytes()
 
     def _cheapest(self) -> dict[bytes, int]:
         return dict(sorted(self._answers.items(), key=lambda answer: answer[1])[: self.wanted])

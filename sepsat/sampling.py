@@ -7,18 +7,21 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from sepsat.classical.hybrid.chip_rounds import ChipRounds
 from sepsat.classical.hybrid.population import Population
 from sepsat.classical.hybrid.rounds import Rounds
-from sepsat.classical.hybrid.sampling import sample_leaves
+from sepsat.classical.hybrid.sampling import sample_leaves, sample_tree
 from sepsat.classical.search.context import Search, Steps, Technique
 from sepsat.classical.search.scheduler import Entry, Schedule, has_answer
-from sepsat.decompose.leaves import LeafSolver, SamplerSpent
+from sepsat.decompose.leaves import ChipSolver, LeafSolver, SamplerSpent
+from sepsat.formula.arrays import Indices
 from sepsat.formula.errors import UsageError
 from sepsat.options import BUILT_IN_SAMPLERS, Options
 from sepsat.qpu.samplers import SamplerRequest, build_sampler, import_samplers, open_leaf_solver
 from sepsat.qpu.usage import Usage
 from sepsat.recorder import ResultRecorder
 from sepsat.threads import ThreadGroup
+from sepsat.trees import sampler_settings, variable_labels
 
 # The sampler waits this long, or this share of the time limit, for a proof that would make it needless.
 _OPENING_SECONDS, _OPENING_SHARE = 1.0, 0.15
@@ -44,11 +47,23 @@ class Sampling:
 
     def rounds(self, search: Search, solver: LeafSolver) -> Steps:
         """The work of `pure` on a formula."""
+        if isinstance(solver, ChipSolver):
+            population = Population(search.formula, search.rng)
+            return self._chip_rounds(search, solver, population, None).run(self.options.rounds)
         return Rounds(search, solver, self.recorder.record_tree).run(self.options.rounds)
 
-    def beside(self, population: Population) -> LeafWork:
-        """The sampler's work under `auto` on a formula."""
-        return lambda search, solver: sample_leaves(search, population, solver, self.recorder.record_tree)
+    def beside(self, population: Population, kept: Indices | None = None) -> LeafWork:
+        """The sampler's work under `auto` on a formula, whose variables are the input's `kept`."""
+
+        def work(search: Search, solver: LeafSolver) -> Steps:
+            if isinstance(solver, ChipSolver):
+                yield from self._chip_rounds(search, solver, population, kept).assist()
+            else:
+                sample_tree(search, solver, self.recorder.record_tree, self.recorder.warn)
+                yield
+                yield from sample_leaves(search, population, solver, self.recorder.record_tree)
+
+        return work
 
     def run_alone(self, search: Search, work: LeafWork) -> None:
         search.run(self._steps(work, search))
@@ -64,7 +79,13 @@ class Sampling:
             import_samplers()
             schedule.add([Entry(technique, _SAMPLER_SHARE)], search)
         else:
-            self.threads.start(partial(_in_side_thread, search.fork(), technique))
+            self.threads.start(partial(_in_side_thread, search.fork(), technique, self.usage))
+
+    def _chip_rounds(
+        self, search: Search, solver: ChipSolver, population: Population, kept: Indices | None
+    ) -> ChipRounds:
+        labels = variable_labels(self.recorder.problem, search.formula, kept)
+        return ChipRounds(search, solver, population, labels, self.recorder.record_tree)
 
     def _steps(self, work: LeafWork, search: Search) -> Steps:
         with open_leaf_solver(self.request, self.usage, search.rng.spawn(1)[0], search.deadline) as solver:
@@ -92,16 +113,21 @@ def sampler_request(
         max_qpu_seconds=options.max_qpu_seconds,
         on_spend=on_spend,
         threads=options.threads,
+        settings=sampler_settings(options),
     )
     return request, Usage(name=name)
 
 
-def _in_side_thread(search: Search, technique: Technique) -> None:
-    """Run a sampler that may wait or hang in a thread of its own. Waiting is free; computing is rationed."""
+def _in_side_thread(search: Search, technique: Technique, usage: Usage) -> None:
+    """Run a sampler that may wait or hang in a thread of its own.
+
+    Its computing is rationed, unless that goes into a QPU's submissions, which are paid for and capped.
+    """
     while not has_answer(search) and not search.over:
         search.deadline.sleep(0.02)
     with closing(technique(search)) as steps:
         used = time.thread_time()
         while not search.over and next(steps, StopIteration) is None:
-            search.deadline.sleep(min(0.5, (time.thread_time() - used) / _SIDE_THREAD_CPU_SHARE))
+            if not usage.submissions:
+                search.deadline.sleep(min(0.5, (time.thread_time() - used) / _SIDE_THREAD_CPU_SHARE))
             used = time.thread_time()

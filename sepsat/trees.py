@@ -1,20 +1,23 @@
 """`tree`: the separator tree of a problem, without solving it."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sepsat.classical.hybrid.sweep import SweepPlan
 from sepsat.decompose.leaves import Leaf
 from sepsat.decompose.separator_width import TreeWidths, compare_builders
 from sepsat.decompose.tree import Node, TreeBuilder
+from sepsat.formula.arrays import Indices
 from sepsat.formula.clauses import Formula
 from sepsat.formula.deadline import Deadline
+from sepsat.formula.problem import Problem
 from sepsat.formula.substitution import normalise
 from sepsat.inputs import read_and_warn
 from sepsat.options import Options
 from sepsat.qpu.samplers import OFFLINE_BUDGET, SamplerRequest, open_qpu
+from sepsat.qpu.settings import SamplerSettings
 from sepsat.qpu.usage import Usage
 from sepsat.result import OutlineNode, TreeShape
 
@@ -61,12 +64,33 @@ def tree(source: Any, **settings: Any) -> Tree:
         budget = options.qubits or OFFLINE_BUDGET
         root = TreeBuilder(formula, budget, Deadline()).tree(rng)
         return Tree(formula, root, shape_of(root, budget))
-    request = SamplerRequest("qpu", options.qubits, options.solver)
-    with open_qpu(request, Usage(name="qpu"), Deadline()) as solver:
-        plan = SweepPlan.build(TreeBuilder(formula, solver.budget, Deadline()), rng)
+    request = SamplerRequest("qpu", options.qubits, options.solver, settings=sampler_settings(options))
+    with open_qpu(request, Usage(name="qpu"), rng, Deadline()) as solver:
+        root, budget, rounds = solver.cut(formula, variable_labels(problem, formula))
         boundary = rng.integers(0, 2, formula.num_variables, np.uint8)
-        batches = ((Leaf.cut(formula, variables, boundary) for variables in batch) for batch in plan.batches)
-        return Tree(formula, plan.tree, shape_of(plan.tree, solver.budget), solver.estimate(batches))
+        estimate = solver.estimate(next(rounds), lambda variables: Leaf.cut(formula, variables, boundary))
+        return Tree(formula, root, shape_of(root, budget), estimate)
+
+
+def sampler_settings(options: Options) -> SamplerSettings:
+    return SamplerSettings(
+        options.reads,
+        options.annealing_time,
+        options.chain_strength,
+        options.spin_reversals,
+        options.sampler_params or {},
+    )
+
+
+def variable_labels(problem: Problem, formula: Formula, kept: Indices | None = None) -> list[Hashable]:
+    """The input's name for each variable of `formula`, which are its `kept` ones or else all.
+
+    A file without labels numbers its variables: from 0 in a QUBO, and otherwise from 1.
+    """
+    numbers = range(formula.num_variables) if kept is None else kept.tolist()
+    if problem.labels is None:
+        return [number + (problem.format != "qubo") for number in numbers]
+    return [problem.labels[number] if number < len(problem.labels) else None for number in numbers]
 
 
 def shape_of(root: Node, budget: int) -> TreeShape:

@@ -6,6 +6,7 @@ the formula is only just narrow enough.
 """
 
 import threading
+from collections import deque
 from collections.abc import Generator, Sequence
 
 import numpy as np
@@ -18,6 +19,7 @@ from sepsat.formula.clauses import INFEASIBLE, Formula
 
 _SIZE = 16
 _WIDTH = 13
+_READ_WIDTH = 10
 
 
 class Population:
@@ -29,10 +31,17 @@ class Population:
         self._members: list[Solution] = []
         self._lock = threading.Lock()
 
-    def admit(self, assignment: Assignment) -> None:
-        """Among equal costs the newest stay, so that the population drifts across plateaus."""
+    def admit(self, assignment: Assignment, replacing: Assignment | None = None) -> None:
+        """Among equal costs the newest stay, so that the population drifts across plateaus.
+
+        A search that admits each of its steps passes the last as `replacing`, so as not to crowd out others.
+        """
         cost = self._formula.cost(assignment)
         with self._lock:
+            if replacing is not None:
+                self._members = [
+                    old for old in self._members if not np.array_equal(old.assignment, replacing)
+                ]
             if cost != INFEASIBLE and not any(np.array_equal(assignment, old) for _, old in self._members):
                 members = [Solution(cost, assignment.copy()), *self._members]
                 self._members = sorted(members, key=lambda member: member.cost)[:_SIZE]
@@ -43,13 +52,15 @@ class Population:
     def contraction(self, first: Assignment, others: Sequence[Assignment]) -> Contraction:
         return contract(self._formula, [first, *others], self._cut)
 
-    def breed(self, search: Search) -> Steps:
+    def breed(self, search: Search, source: str = "contraction") -> Steps:
         """Fuse the incumbent with the members."""
         best = search.incumbent.best
         if best is not None and self._members:
-            yield from self.fuse(search, [best.assignment, *self.assignments()])
+            yield from self.fuse(search, [best.assignment, *self.assignments()], source)
 
-    def fuse(self, search: Search, assignments: Sequence[Assignment]) -> Generator[None, None, Assignment]:
+    def fuse(
+        self, search: Search, assignments: Sequence[Assignment], source: str = "contraction"
+    ) -> Generator[None, None, Assignment]:
         """Halve the generation until one is left. Each of the better half leads a group of random others."""
         generation, group_size = list(assignments), 4.0
         while len(generation) > 1:
@@ -62,10 +73,45 @@ class Population:
                     contraction.formula, contraction.origin, _WIDTH, search.rng, search.memory
                 )
                 children.append(contraction.expand(flips))
-                search.incumbent.offer(children[-1], "contraction")
+                search.incumbent.offer(children[-1], source)
                 yield
                 if complete and len(others) == len(generation) - 1:
                     return children[-1]
-                group_size = min(MOST_MEMBERS, 1.6 * group_size) if complete else max(3.0, 0.85 * group_size)
+                group_size = _next_group_size(group_size, complete)
             generation = children
         return generation[0]
+
+
+class ReadFuser:
+    """Fuses the reads of one submission after another. Each read joins one group, as in a knockout."""
+
+    def __init__(self, rng: np.random.Generator, memory: int) -> None:
+        self._rng = rng
+        self._memory = memory
+        self._group_size = 6.0
+
+    def fuse(
+        self, formula: Formula, reads: Assignment, present: Assignment
+    ) -> Generator[None, None, Assignment]:
+        """No worse than any read, nor than `present`. That joins last, as it may be far worse than they."""
+        waiting = deque({read.tobytes(): read for read in reads}.values())
+        while len(waiting) > round(self._group_size) - 1:
+            group = [waiting.popleft() for _ in range(round(self._group_size))]
+            child, complete = self._fuse_group(formula, group)
+            self._group_size = _next_group_size(self._group_size, complete)
+            waiting.append(child)
+            yield
+        return self._fuse_group(formula, [*waiting, present])[0]
+
+    def _fuse_group(self, formula: Formula, group: list[Assignment]) -> tuple[Assignment, bool]:
+        ranked = [group[member] for member in np.argsort(formula.costs(np.array(group)), kind="stable")]
+        # A leaf's boundary is small beside it, so large parts of it are free to flip as a whole, as in a cut.
+        contraction = contract(formula, ranked, cut=True)
+        flips, complete = optimise_narrow_part(
+            contraction.formula, contraction.origin, _READ_WIDTH, self._rng, self._memory
+        )
+        return contraction.expand(flips), complete
+
+
+def _next_group_size(size: float, was_narrow: bool) -> float:
+    return min(MOST_MEMBERS, 1.6 * size) if was_narrow else max(3.0, 0.85 * size)

@@ -13,9 +13,10 @@ import numpy as np
 
 from sepsat.classical.heuristics.annealing import typical_flip_cost
 from sepsat.classical.hybrid.enumeration import SeparatorEnumeration
-from sepsat.classical.hybrid.sweep import SweepPlan, sweep
+from sepsat.classical.hybrid.sweep import sweep
 from sepsat.classical.search.context import Search, Steps
 from sepsat.decompose.leaves import LeafSolver
+from sepsat.decompose.plans import SweepPlan
 from sepsat.decompose.tree import Node, TreeBuilder
 from sepsat.formula.arrays import Assignment, Reals
 from sepsat.formula.clauses import Clauses, Formula
@@ -28,9 +29,8 @@ _HIGHEST_NOISE = 0.22
 """The noise at the start of a cycle, relative to the typical cost of a flip."""
 _NOISY_SHARE, _QUIET_ROUNDS, _FULL_NOISE_ROUNDS = 0.9, 4, 25
 _MEAN_WEIGHT = 1024
-# A remote solver has to embed each new leaf, so it cycles through few trees and keeps them.
-_TREES, _REMOTE_TREES = 8, 3
-# Otherwise a tree is new once the leaves since the last have taken several times as long as building it.
+_TREES = 8
+# A new tree is built once the leaves since the last have taken several times as long as building it.
 _LITERALS_PER_LEAF = 450
 _FULL_ENUMERATION_CALLS, _EXHAUSTIVE_FULL_ENUMERATION_CALLS = 64, 2**18
 _ROUNDS_PER_EXTRA_CALL = 16
@@ -44,8 +44,6 @@ class Rounds:
         self._builder = TreeBuilder(search.formula, solver.budget, search.deadline)
         self._plans: list[SweepPlan] = []
         self._rounds_done = self._leaves_since_tree = 0
-        # The same trees in every run find their embeddings in the cache.
-        self._tree_rng = np.random.default_rng(0) if solver.remote else search.rng
 
     def run(self, limit: int | None) -> Steps:
         """Improve a feasible incumbent for `limit` rounds, or without end."""
@@ -53,11 +51,8 @@ class Rounds:
         started = search.deadline.elapsed
         walker, length = search.incumbent.assignment(), 1
         yield from self.run_round(walker, from_scratch=True)
-        if self._solver.remote:
-            yield from self._descend(limit)
         for cycle in itertools.count():
-            if not self._solver.remote:
-                yield from self._enumerate_separators(walker, cycle, length)
+            yield from self._enumerate_separators(walker, cycle, length)
             if self._rounds_done == limit:
                 return
             seconds_per_round = (search.deadline.elapsed - started) / self._rounds_done
@@ -68,14 +63,6 @@ class Rounds:
             walker = search.incumbent.assignment()
             for noise_level in _noise_schedule(length):
                 yield from self.run_round(walker, noise_level)
-
-    def _descend(self, limit: int | None) -> Steps:
-        """Plain rounds until no tree gains. A QPU's allowance is often too small for noise to pay."""
-        incumbent, idle = self._search.incumbent, 0
-        while idle < _REMOTE_TREES and self._rounds_done != limit:
-            cost = incumbent.cost
-            yield from self.run_round(incumbent.assignment())
-            idle = 0 if incumbent.cost < cost else idle + 1
 
     def run_round(self, walker: Assignment, noise_level: float = 0.0, from_scratch: bool = False) -> Steps:
         """One round, on a tree other than the last."""
@@ -96,12 +83,9 @@ class Rounds:
         yield
 
     def _next_plan(self) -> SweepPlan:
-        plans, remote = self._plans, self._solver.remote
-        worth_a_tree = self._leaves_since_tree * _LITERALS_PER_LEAF >= len(
-            self._search.formula.clauses.literals
-        )
-        if len(plans) < (_REMOTE_TREES if remote else 2) or (worth_a_tree and not remote):
-            plans.append(SweepPlan.build(self._builder, self._tree_rng, plans[-1] if plans else None))
+        plans, literals = self._plans, len(self._search.formula.clauses.literals)
+        if len(plans) < 2 or self._leaves_since_tree * _LITERALS_PER_LEAF >= literals:
+            plans.append(SweepPlan.build(self._builder, self._search.rng, plans[-1] if plans else None))
             self._on_tree(plans[-1].tree, self._solver.budget)
             self._leaves_since_tree = 0
             del plans[:-_TREES]

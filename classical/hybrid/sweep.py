@@ -6,58 +6,20 @@ component where they are no worse, so nothing that a sampler returns can do harm
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from sepsat.classical.hybrid.recombination import recombine
 from sepsat.classical.search.context import Steps
 from sepsat.decompose.leaves import Leaf, LeafSolver
-from sepsat.decompose.tree import Node, TreeBuilder
-from sepsat.formula.arrays import Assignment, Indices, Mask
+from sepsat.decompose.plans import SweepPlan
+from sepsat.formula.arrays import Assignment, Mask
 from sepsat.formula.clauses import Clauses, Formula, starts_of
 
 _SAMPLES_RECOMBINED = 32
 # Publishing rescores the whole formula, so the larger that is, the rarer it must be.
 _LITERALS_RESCORED_PER_LEAF = 5000
-_LARGE_SEPARATORS = 1 / 3
 _FINE_WEIGHT = 2**40
-
-
-class SweepPlan(NamedTuple):
-    """A tree, and all its variables as batches of independent leaves."""
-
-    tree: Node
-    batches: list[list[Indices]]
-    shares_long_clauses: bool
-    """The one way in which the leaves of a batch may depend on one another."""
-
-    @classmethod
-    def build(
-        cls, builder: TreeBuilder, rng: np.random.Generator, previous: "SweepPlan | None" = None
-    ) -> "SweepPlan":
-        """The separators move away from those of `previous`."""
-        if previous is None:
-            tree = builder.tree(rng)
-        elif _is_mostly_separators(previous.tree):
-            tree = previous.tree
-        else:
-            tree = builder.tree(rng, avoid=previous.tree.separator_variables())
-        if _is_mostly_separators(tree):
-            # Its leaves are tiny, so they and the separators are cut into full-sized leaves instead.
-            batches = builder.batches(builder.blocks(tree.all_variables(), rng))
-        else:
-            blocks = builder.blocks(tree.separator_variables(), rng)
-            batches = [[leaf.variables for leaf in tree.leaves()], *builder.batches(blocks)]
-        return cls(tree, batches, builder.may_cut_clauses)
-
-    @property
-    def num_leaves(self) -> int:
-        return sum(map(len, self.batches))
-
-
-def _is_mostly_separators(tree: Node) -> bool:
-    return len(tree.separator_variables()) > _LARGE_SEPARATORS * len(tree.all_variables())
 
 
 def is_improvable(leaf: Leaf) -> bool:
@@ -81,14 +43,16 @@ def sweep(
     assignment: Assignment,
     publish: Callable[[str], object],
     from_scratch: bool = False,
+    every_leaf: bool = False,
 ) -> Steps:
     """Improve `assignment` in place, calling `publish` with the source of the changes since the last call.
 
     From scratch, the variables not yet reached count as coin tosses (Johnson's conditional
-    expectations), so that no leaf is bent to fit values that are still arbitrary.
+    expectations), so that no leaf is bent to fit values that are still arbitrary. A leaf that
+    already costs nothing is skipped, unless `every_leaf` is set.
     """
     if from_scratch:
-        formula = formula.scaled(_FINE_WEIGHT / max(1, formula.soft_weight))
+        formula = finely_weighted(formula)
     counted, reached = formula, np.zeros(formula.num_variables, bool)
 
     def take(leaf: Leaf, samples: Assignment) -> None:
@@ -103,9 +67,11 @@ def sweep(
             if from_scratch and batch:
                 variables = np.concatenate(batch)
                 reached[variables] = True
-                counted = _expectation(formula.around(variables), reached)
+                counted = expectation(formula.around(variables), reached)
             leaves = (Leaf.cut(counted, variables, assignment) for variables in batch)
-            for leaf, samples, decided in solver.solve(filter(is_improvable, leaves)):
+            for leaf, samples, decided in solver.solve(
+                leaves if every_leaf else filter(is_improvable, leaves)
+            ):
                 if decided is not None and not np.array_equal(decided, leaf.current):
                     publish("sampler")
                     take(leaf, decided[np.newaxis])
@@ -119,7 +85,12 @@ def sweep(
         publish("sampler")
 
 
-def _expectation(formula: Formula, reached: Mask) -> Formula:
+def finely_weighted(formula: Formula) -> Formula:
+    """In weights that `expectation` can halve many times."""
+    return formula.scaled(_FINE_WEIGHT / max(1, formula.soft_weight))
+
+
+def expectation(formula: Formula, reached: Mask) -> Formula:
     """Each literal that is not reached leaves its soft clause, and halves that clause's weight."""
     starts, literals, weights = formula.clauses
     kept = reached[literals >> 1] | np.repeat(formula.hard, formula.lengths)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from sepsat.decompose.graph import Graph
 from sepsat.formula.arrays import Indices
 
 Range = tuple[float, float]
@@ -16,7 +17,7 @@ Range = tuple[float, float]
 
 @dataclass(frozen=True, eq=False)
 class Chip:
-    """Qubits count from 0 here. `labels` has the device's own name for each."""
+    """Qubits count from 0 here. `labels` has the device's own name for each. Couplers keep its order."""
 
     name: str
     labels: list[Hashable]
@@ -29,12 +30,28 @@ class Chip:
     ) -> "Chip":
         position = {label: qubit for qubit, label in enumerate(nodes)}
         couplers = np.array([position[end] for edge in edges for end in edge], np.int32).reshape(-1, 2)
-        couplers.sort(axis=1)
-        return cls(name, list(position), couplers[np.lexsort(couplers.T)], properties)
+        return cls(name, list(position), couplers, properties)
 
     @property
     def num_qubits(self) -> int:
         return len(self.labels)
+
+    @cached_property
+    def graph(self) -> Graph:
+        return Graph.of_edges(self.num_qubits, self.couplers)
+
+    @cached_property
+    def _qubit_of(self) -> dict[Hashable, int]:
+        return {label: qubit for qubit, label in enumerate(self.labels)}
+
+    def qubits_named(self, labels: Iterable[Hashable]) -> Indices:
+        """The qubit that has each label, or -1 if no working one does."""
+        return np.array([self._qubit_of.get(label, -1) for label in labels], np.int32)
+
+    @property
+    def family(self) -> str | None:
+        """chimera, pegasus or zephyr, if the device says so."""
+        return (self.properties.get("topology") or {}).get("type")
 
     @cached_property
     def fingerprint(self) -> str:
@@ -53,6 +70,11 @@ class Chip:
         """Advantage limits the sum over a qubit's couplers, and Advantage2 over each half of them."""
         limit = self._range("per_group_coupling_range") or self._range("per_qubit_coupling_range")
         return limit or (-math.inf, math.inf)
+
+    @property
+    def annealing_time_range(self) -> Range:
+        """In microseconds."""
+        return self._range("annealing_time_range") or (0, math.inf)
 
     @property
     def most_reads(self) -> float:

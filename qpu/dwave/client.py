@@ -5,23 +5,29 @@ do not say whether a failed submission was billed. So the three requests are mad
 is sent again only if it was turned away, or if the API does not list it after a lost reply.
 """
 
+import base64
 import contextlib
 import json
 import threading
 import time
 import uuid
 import zlib
+from collections.abc import Collection
 from typing import Any
 
-import dimod
+import numpy as np
 import requests
 from dwave.cloud import Client
-from dwave.cloud.coders import decode_qp_numpy, encode_problem_as_qp
+from dwave.cloud.coders import decode_qp_numpy
 from dwave.cloud.solver import StructuredSolver
 
+from sepsat.formula.errors import UsageError
+from sepsat.qpu.dwave.chains import ChipProblem
 from sepsat.qpu.dwave.chip import Chip
 from sepsat.qpu.dwave.credentials import BAD_TOKEN, describe, redact
-from sepsat.qpu.dwave.devices import OnAccept, Reading, SubmissionError, typical_seconds
+from sepsat.qpu.dwave.devices import OnAccept, Reading, SubmissionError, checked_parameters
+from sepsat.qpu.layers import typical_seconds
+from sepsat.qpu.settings import SamplerSettings
 
 _POLL_SECONDS = 1
 _PATIENCE_SECONDS = 600
@@ -42,27 +48,37 @@ class _RequestFailed(Exception):
 
 
 class LeapDevice:
-    def __init__(self, client: Client, solver: StructuredSolver) -> None:
+    def __init__(self, client: Client, solver: StructuredSolver, settings: SamplerSettings) -> None:
         self._client = client
         self._adopt(solver)
+        self.declared: Collection[str] = {*solver.parameters, "label"}
+        self.parameters = checked_parameters(settings, self.chip, self.declared)
+        # The estimate is only as good as these values, so a malformed one must not get that far.
+        typical_seconds(1, self.parameters)
+        try:
+            self.parameters = json.loads(json.dumps(self.parameters, default=_listed, allow_nan=False))
+        except (TypeError, ValueError) as error:
+            raise UsageError(f"sampler_params cannot be sent as JSON: {error}") from None
         self._open: set[str] = set()
         self._cancelled = threading.Event()
         self._refreshing = threading.Lock()
 
     def _adopt(self, solver: StructuredSolver) -> None:
-        self._solver = solver
+        """The chip changes first, so that `run` never pairs an old chip with a new solver."""
         properties = solver.properties
         self.chip = Chip.of(solver.name, properties["qubits"], properties["couplers"], properties)
+        self._solver = solver
 
     def estimate(self, qubits: int, reads: int) -> float:
+        parameters = self.parameters | {"num_reads": reads}
         try:
-            return float(self._solver.estimate_qpu_access_time(qubits, num_reads=reads)) / 1e6
-        except (KeyError, ValueError):
-            return typical_seconds(reads)
+            return float(self._solver.estimate_qpu_access_time(qubits, **parameters)) / 1e6
+        except (LookupError, TypeError, ValueError):
+            return typical_seconds(reads, self.parameters)
 
-    def run(self, problem: dimod.BinaryQuadraticModel, reads: int, on_accept: OnAccept) -> Reading:
+    def run(self, problem: ChipProblem, reads: int, on_accept: OnAccept) -> Reading:
         solver = self._solver
-        if not solver.check_problem(problem.linear, problem.quadratic):
+        if problem.chip is not self.chip:
             raise SubmissionError("its working graph changed", free=True, retry=True)
         with self._client.create_session() as session:
             try:
@@ -76,7 +92,7 @@ class LeapDevice:
                     status = self._get(session, "problem", f"problems/{status['id']}/")
                 answer = decode_qp_numpy(status)
                 microseconds = answer["timing"].get("qpu_access_time")
-                spins = answer["solutions"][:, list(problem.variables)]
+                spins = answer["solutions"][:, np.array(problem.chip.labels)[problem.qubits]]
             except _RequestFailed as failure:
                 raise SubmissionError(str(failure), free=False) from None
             except (AttributeError, LookupError, TypeError, ValueError) as error:
@@ -90,21 +106,20 @@ class LeapDevice:
         self._withdraw(list(self._open))
 
     def _submit(
-        self, session: Any, solver: StructuredSolver, problem: dimod.BinaryQuadraticModel, reads: int
+        self, session: Any, solver: StructuredSolver, problem: ChipProblem, reads: int
     ) -> dict[str, Any]:
-        label = f"sepsat-{uuid.uuid4()}"
-        data = encode_problem_as_qp(solver, dict(problem.linear), dict(problem.quadratic))
-        parameters = {"num_reads": reads} | (
-            {"answer_mode": "raw"} if "answer_mode" in solver.parameters else {}
-        )
+        parameters: dict[str, Any] = {"answer_mode": "raw"} if "answer_mode" in solver.parameters else {}
+        parameters |= self.parameters | {"num_reads": reads}
+        # The label is unique, so that a problem can be found again after a lost reply.
+        label = f"{parameters.pop('label', None) or 'sepsat'}-{uuid.uuid4()}"
         job = {
             "solver": solver.identity.dict(),
             "type": "ising",
-            "data": data,
+            "data": _as_qp(problem),
             "params": parameters,
             "label": label,
         }
-        body = zlib.compress(json.dumps([job]).encode())
+        body = zlib.compress(json.dumps([job]).encode(), level=1)
         if self._cancelled.is_set():
             raise SubmissionError("it was cancelled", free=True)
         headers = {"Content-Type": "application/json", "Content-Encoding": "deflate"}
@@ -206,3 +221,20 @@ class LeapDevice:
 
     def _quote(self, message: object) -> str:
         return " ".join(redact(str(message), self._client).split())[:_LONGEST_MESSAGE]
+
+
+def _as_qp(problem: ChipProblem) -> dict[str, Any]:
+    """The API's `qp` format. Ocean's encoder takes dictionaries, and 50 ms under the GIL for a full chip."""
+    biases = np.full(problem.chip.num_qubits, np.nan)
+    biases[problem.qubits] = problem.biases
+    couplings = problem.couplings[~np.isnan(biases)[problem.chip.couplers].any(axis=1)]
+    linear, quadratic = (
+        base64.b64encode(part.astype("<f8").tobytes()).decode() for part in (biases, couplings)
+    )
+    return {"format": "qp", "lin": linear, "quad": quadratic, "offset": 0}
+
+
+def _listed(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"{value!r} is neither a number, text, a list nor a mapping")

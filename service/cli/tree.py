@@ -18,7 +18,17 @@ def register(app: typer.Typer) -> None:
     app.command()(tree)
 
 
-@with_options("qubits", "sampler", "solver", "seed", "format")
+@with_options(
+    "qubits",
+    "sampler",
+    "solver",
+    "reads",
+    "annealing_time",
+    "spin_reversals",
+    "sampler_params",
+    "seed",
+    "format",
+)
 def tree(
     file: Annotated[str, typer.Argument(metavar="FILE", help="The problem, or - for standard input.")],
     options: Options,

@@ -9,7 +9,7 @@ import pytest
 
 import sepsat
 from sepsat.qpu.dwave import client as leap
-from sepsat.qpu.dwave import remote
+from sepsat.qpu.dwave import submissions
 from sepsat.qpu.simulator import server
 from sepsat.qpu.simulator.settings import Fault
 from tests.simulated import glass, simulated_qpu, solve
@@ -19,7 +19,7 @@ SECRET = "DEV-0123456789abcdef"
 
 @pytest.fixture(autouse=True)
 def _short_pauses(monkeypatch):
-    monkeypatch.setattr(remote, "_RETRY_PAUSES", (0.01,) * 5)
+    monkeypatch.setattr(submissions, "_RETRY_PAUSES", (0.01,) * 5)
     monkeypatch.setattr(leap, "_PAUSES", (0.01,) * 6)
 
 

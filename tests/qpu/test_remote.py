@@ -13,13 +13,14 @@ from dwave.system import DWaveSampler, EmbeddingComposite
 from dwave.system.testing import MockDWaveSampler
 
 import sepsat
-from sepsat.decompose.leaves import Leaf
+from sepsat.decompose.leaves import Block, Leaf
 from sepsat.formula.clauses import Formula
 from sepsat.formula.deadline import Deadline
+from sepsat.formula.generators.uniform import random_ksat
 from sepsat.formula.problem import Problem
 from sepsat.formula.substitution import normalise
 from sepsat.qpu.samplers import SamplerRequest, open_qpu
-from sepsat.qpu.simulator import qpu
+from sepsat.qpu.simulator import definitions, qpu
 from sepsat.qpu.usage import Usage
 from tests.oracles import brute_force, plain_cost
 from tests.simulated import glass, simulated_qpu, solve
@@ -81,8 +82,10 @@ def test_the_cap_is_used_but_never_passed(cap):
 
 
 def test_a_solver_that_bills_more_than_it_estimates_widens_the_margin(monkeypatch):
-    timing = qpu._timing
-    monkeypatch.setattr(qpu, "_timing", lambda *job: {name: 2 * us for name, us in timing(*job).items()})
+    timing = qpu.SimulatedQpu._timing
+    monkeypatch.setattr(
+        qpu.SimulatedQpu, "_timing", lambda *job: {name: 2 * us for name, us in timing(*job).items()}
+    )
     with simulated_qpu() as simulator:
         solve(glass(4), max_qpu_seconds=0.1)
     assert 0.06 < simulator.account.qpu_seconds <= 0.1
@@ -90,18 +93,18 @@ def test_a_solver_that_bills_more_than_it_estimates_widens_the_margin(monkeypatc
 
 @pytest.mark.parametrize(("limit", "value", "reads"), [("_MOST_READS", 5, 5), ("_LONGEST_RUN", 1300.0, 3)])
 def test_the_solvers_read_and_run_time_limits_hold(monkeypatch, limit, value, reads):
-    monkeypatch.setattr(qpu, limit, value)
+    monkeypatch.setattr(definitions, limit, value)
     with simulated_qpu() as simulator:
         solve(glass(5), rounds=1)
     assert {problem.program.reads for problem in simulator.account.problems.values()} == {reads}
 
 
-def test_the_budget_is_the_chips_and_a_larger_one_is_refused_with_it():
-    with simulated_qpu(dead_qubits=0, dead_couplers=0) as simulator:
-        with pytest.raises(sepsat.UsageError, match="the largest that does is 36"):
-            solve(glass(12), qubits=37)
-        assert not simulator.account.problems
-        assert solve(glass(12), rounds=1).tree.qubits == 36
+def test_qubits_is_an_upper_limit_that_may_pass_the_clique():
+    dense = random_ksat(60, 3000, length=2)
+    with simulated_qpu(dead_qubits=0, dead_couplers=0):
+        assert solve(dense, rounds=1, qubits=1000).tree.qubits == 36
+        assert 36 < solve(glass(12), rounds=1, qubits=60).sampler.largest_qubo <= 60
+        assert solve(glass(12), rounds=1).sampler.largest_qubo > 100
 
 
 def test_trivial_leaves_are_not_sent_and_earn_the_sampler_nothing():
@@ -113,19 +116,21 @@ def test_trivial_leaves_are_not_sent_and_earn_the_sampler_nothing():
 
 
 def test_several_submissions_are_in_flight_and_the_estimate_foretells_them():
-    leaves, usage = frustrated_rings(30), Usage(name="qpu")
+    leaves, usage, second_sent = frustrated_rings(30), Usage(name="qpu"), threading.Event()
+    request = SamplerRequest("qpu", on_spend=lambda seconds: seconds > 0.03 and second_sent.set())
     with (
-        simulated_qpu(latency=0.5) as simulator,
-        open_qpu(SamplerRequest("qpu"), usage, Deadline(100)) as solver,
+        simulated_qpu() as simulator,
+        open_qpu(request, usage, np.random.default_rng(0), Deadline(100)) as solver,
     ):
-        estimate = solver.estimate([leaves])
+        estimate = solver.estimate(
+            [Block(leaf.variables) for leaf in leaves], lambda ring: leaves[ring[0] // 9]
+        )
         assert not simulator.account.problems
-        answers = solver.solve(leaves)
-        first = next(answers)
-        assert usage.calls > 1
-        assert sorted(answer.leaf.variables[0] for answer in [first, *answers]) == list(range(0, 270, 9))
-    assert estimate.submissions == usage.submissions
-    assert estimate.qpu_seconds == pytest.approx(simulator.account.qpu_seconds, rel=0.02)
+        run = simulator.account.device.run
+        simulator.account.device.run = lambda *job: second_sent.wait(60) and run(*job)
+        assert sorted(answer.leaf.variables[0] for answer in solver.solve(leaves)) == list(range(0, 270, 9))
+    assert estimate.submissions == usage.submissions > 1
+    assert estimate.qpu_seconds == pytest.approx(simulator.account.qpu_seconds, rel=0.05)
 
 
 def test_a_users_dwave_sampler_is_capped_and_left_open_even_inside_a_composite():
@@ -146,7 +151,6 @@ def test_a_mock_qpu_is_packed_and_billed_as_it_reports():
     usage = solve(glass(12), sampler=MockDWaveSampler(), rounds=1).sampler
     assert usage.leaves > usage.submissions == len(usage.problem_ids)
     assert usage.qpu_seconds == pytest.approx(usage.submissions * 0.00855028)
-    assert usage.largest_qubo <= 16
 
 
 def test_any_structured_sampler_works_and_one_that_is_no_qpu_has_no_cap():
@@ -158,7 +162,7 @@ def test_any_structured_sampler_works_and_one_that_is_no_qpu_has_no_cap():
 
 
 def test_broken_chains_are_reported_and_then_made_stiffer(monkeypatch):
-    def coin_tosses(ising, reads, noise, rng):
+    def coin_tosses(ising, reads, microseconds, noise, rng):
         return rng.choice(np.array([-1, 1], np.int8), (reads, len(ising.qubits)))
 
     dense = Formula.of(

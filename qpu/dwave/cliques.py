@@ -1,4 +1,4 @@
-"""The embeddings known for one working graph: kept on disk, and searched for in a child process."""
+"""The clique embeddings known for one working graph: kept on disk, and searched for in a child process."""
 
 import contextlib
 import hashlib
@@ -11,12 +11,13 @@ import sys
 import time
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import diskcache
 import numpy as np
 
-from sepsat.formula.arrays import Indices, Mask
+from sepsat.decompose.leaves import Embedding
+from sepsat.formula.arrays import Mask
 from sepsat.formula.deadline import Deadline
 from sepsat.formula.errors import SamplerError
 from sepsat.qpu.dwave import background
@@ -27,31 +28,8 @@ log = logging.getLogger("sepsat")
 
 _CACHE_BYTES = 2**27
 _CACHE_ERRORS = (OSError, ValueError, sqlite3.Error, diskcache.Timeout)
-_PROGRESS_SECONDS = 3.0
-
-
-class Pattern(NamedTuple):
-    """A graph to embed, in which every vertex has an edge."""
-
-    size: int
-    edges: Indices | None
-    """None for a clique."""
-
-    @property
-    def key(self) -> str:
-        return f"K{self.size}" if self.edges is None else hashlib.sha256(self.edges.tobytes()).hexdigest()
-
-
-class Embedding(NamedTuple):
-    """Qubit `qubits[i]` is in the chain of vertex `vertices[i]`."""
-
-    qubits: Indices
-    vertices: Indices
-
-    @classmethod
-    def of(cls, chains: list[list[int]]) -> "Embedding":
-        vertices = np.repeat(np.arange(len(chains), dtype=np.int32), [len(chain) for chain in chains])
-        return cls(np.concatenate(chains, dtype=np.int32), vertices)
+# A clique of n takes more than n * n qubits over this, on any chip so far.
+_COUPLERS_PER_QUBIT = 16
 
 
 def cache_folder() -> Path:
@@ -59,15 +37,13 @@ def cache_folder() -> Path:
     return Path(os.environ.get("SEPSAT_CACHE_DIR") or shared / "sepsat") / "embeddings"
 
 
-class Embeddings:
+class Cliques:
     def __init__(self, chip: Chip, usage: Usage, deadline: Deadline) -> None:
         self.chip = chip
         self._usage = usage
         self._deadline = deadline
         self._known: dict[str, list[Embedding]] = {}
         self._process: subprocess.Popen[bytes] | None = None
-        self._found = 0
-        self._reported = time.monotonic()
         self._cache: Any = {}
         try:
             self._cache = diskcache.Cache(cache_folder(), 1, diskcache.JSONDisk, size_limit=_CACHE_BYTES)
@@ -75,39 +51,40 @@ class Embeddings:
             log.warning("embeddings will not be kept: cannot use %s: %s", cache_folder(), error)
 
     @cached_property
-    def largest_clique(self) -> Embedding:
-        if not self.known("largest"):
+    def largest(self) -> Embedding:
+        if not self._stored("largest"):
             log.info("finding the largest clique on %s, once for this working graph", self.chip.name)
             self._keep("largest", self._ask("largest_clique"))
-        return self.known("largest")[0]
+        return self._stored("largest")[0]
 
     @property
     def capacity(self) -> int:
         """Any graph with this many vertices fits."""
-        return int(self.largest_clique.vertices[-1]) + 1
+        return int(self.largest.vertices[-1]) + 1
 
-    def known(self, key: str) -> list[Embedding]:
+    def find(self, size: int, free: Mask) -> Embedding | None:
+        """A clique on free qubits. On an empty chip it is certain, up to the capacity.
+
+        Known ones are tried in the order of their finding, so a run of equal leaves needs no new search.
+        """
+        if size == self.capacity:
+            return self.largest if free[self.largest.qubits].all() else None
+        known = next((each for each in self._stored(f"K{size}") if free[each.qubits].all()), None)
+        attempt = f"K{size}/{hashlib.sha256(free.tobytes()).hexdigest()}"
+        if known or size * size > _COUPLERS_PER_QUBIT * np.count_nonzero(free) or self._load(attempt):
+            return known
+        if chains := self._ask("clique", size, free):
+            return self._keep(f"K{size}", chains)
+        if free.all():
+            qubits, vertices = self.largest
+            return self._keep(f"K{size}", [qubits[vertices == vertex].tolist() for vertex in range(size)])
+        self._store(attempt, "failed")
+        return None
+
+    def _stored(self, key: str) -> list[Embedding]:
         if key not in self._known:
             self._known[key] = [Embedding(*np.array(rows, np.int32)) for rows in self._load(key) or []]
         return self._known[key]
-
-    def search(self, pattern: Pattern, free: Mask) -> Embedding | None:
-        """A new embedding on free qubits. On an empty chip it is certain, up to the capacity."""
-        attempt = f"{pattern.key}/{hashlib.sha256(free.tobytes()).hexdigest()}"
-        if self._load(attempt) == "failed":
-            return None
-        chains = self._ask("embed", pattern.size, pattern.edges, free)
-        if chains is None and free.all() and pattern.size <= self.capacity:
-            qubits, vertices = self.largest_clique
-            chains = [qubits[vertices == vertex].tolist() for vertex in range(pattern.size)]
-        if chains is None:
-            self._store(attempt, "failed")
-            return None
-        self._found += 1
-        if time.monotonic() - self._reported > _PROGRESS_SECONDS:
-            self._reported = time.monotonic()
-            log.info("embedding leaves on %s: %d so far", self.chip.name, self._found)
-        return self._keep(pattern.key, chains)
 
     def close(self) -> None:
         if self._process is not None:
@@ -118,23 +95,24 @@ class Embeddings:
             self._cache.close()
 
     def _keep(self, key: str, chains: list[list[int]]) -> Embedding:
-        embeddings = self.known(key)
-        embeddings.append(Embedding.of(chains))
+        embeddings = self._stored(key)
+        vertices = np.repeat(np.arange(len(chains), dtype=np.int32), [len(chain) for chain in chains])
+        embeddings.append(Embedding(np.concatenate(chains, dtype=np.int32), vertices))
         self._store(key, [np.array(embedding).tolist() for embedding in embeddings])
         return embeddings[-1]
 
     def _load(self, key: str) -> Any:
         with contextlib.suppress(*_CACHE_ERRORS):
-            return self._cache.get(f"{self.chip.fingerprint}/{key}")
+            return self._cache.get(f"cliques/{self.chip.fingerprint}/{key}")
 
     def _store(self, key: str, value: Any) -> None:
         with contextlib.suppress(*_CACHE_ERRORS):
-            self._cache[f"{self.chip.fingerprint}/{key}"] = value
+            self._cache[f"cliques/{self.chip.fingerprint}/{key}"] = value
 
     def _ask(self, method: str, *arguments: Any) -> Any:
         messages: list[Any] = [(method, arguments)]
         if self._process is None:
-            self._process = _start_embedder()
+            self._process = _start_search()
             chip = self.chip
             messages.insert(0, (chip.labels, chip.couplers, chip.properties.get("topology") or {}))
         started = time.monotonic()
@@ -144,9 +122,9 @@ class Embeddings:
             self._usage.embedding_seconds += time.monotonic() - started
 
 
-def _start_embedder() -> subprocess.Popen[bytes]:
+def _start_search() -> subprocess.Popen[bytes]:
     # A session of its own keeps Ctrl-C from it: the parent decides when it ends.
-    command = [sys.executable, "-P", "-W", "ignore", str(Path(__file__).with_name("embedder.py"))]
+    command = [sys.executable, "-P", "-W", "ignore", str(Path(__file__).with_name("clique_search.py"))]
     pipe = subprocess.PIPE
     return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True)
 

@@ -1,8 +1,10 @@
 """The cap on QPU time. A submission's estimate is held against it until the solver reports the truth."""
 
+import math
 import threading
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from numbers import Real
+from typing import Any, NamedTuple
 
 from sepsat.qpu.usage import Usage
 
@@ -15,6 +17,15 @@ class Hold(NamedTuple):
     seconds: float
 
 
+def reported_seconds(info: Mapping[str, Any]) -> float | None:
+    """What a sample set's `info` says that it cost. A hybrid solver's charge includes its QPU time."""
+    timing = info.get("timing")
+    sources = [info, timing] if isinstance(timing, Mapping) else [info]
+    times = [source.get(name) for source in sources for name in ("charge_time", "qpu_access_time")]
+    microseconds = [float(time) for time in times if isinstance(time, Real) and 0 <= float(time) < math.inf]
+    return max(microseconds) / 1e6 if microseconds else None
+
+
 class Meter:
     def __init__(self, cap: float, usage: Usage, on_spend: Callable[[float], None] | None) -> None:
         self.cap = cap
@@ -24,6 +35,15 @@ class Meter:
         self._holds: list[Hold] = []
         self._lock = threading.Lock()
 
+    @property
+    def left(self) -> float:
+        with self._lock:
+            return self.cap - self._committed()
+
+    def refusal(self, what: str) -> str:
+        spent = self._usage.qpu_seconds
+        return f"max_qpu_seconds = {self.cap:g} allows no further {what}; {spent:.3f} s are spent"
+
     def allows(self, estimate: float) -> bool:
         with self._lock:
             return self._committed() + self._margin * estimate <= self.cap
@@ -31,7 +51,7 @@ class Meter:
     def hold(self, estimate: float) -> Hold:
         with self._lock:
             hold = Hold(estimate, self._margin * estimate)
-            if self._on_spend is not None:
+            if self._on_spend is not None and estimate:
                 self._on_spend(self._committed() + hold.seconds)
             self._holds.append(hold)
             self._publish()

@@ -1,15 +1,14 @@
-"""The search for embeddings. It runs as a script in a process of its own, and imports nothing of ours.
+"""The search for cliques. It runs as a script in a process of its own, and imports nothing of ours.
 
-minorminer holds the GIL and overruns its timeout, so only a process can be stopped on time. Each
-graph is offered a compact patch of the free qubits rather than the whole chip: the search is several
-times faster there, and leaves the rest in one piece for the next graph.
+busclique and minorminer hold the GIL, so only a process can be stopped on time. A clique below the largest is
+offered a compact patch of the free qubits, which leaves the rest in one piece for the next.
 """
 
 import bisect
 import contextlib
+import os
 import pickle
 import sys
-import time
 from collections.abc import Callable, Hashable, Mapping
 from itertools import combinations
 from typing import Any
@@ -27,19 +26,14 @@ _FAMILIES = ("chimera", "pegasus", "zephyr")
 _CENTRES_PER_SIDE = 14
 _PULL_TO_CORNER = 0.03
 _SEARCH_SECONDS = 3.0
-_ATTEMPTS, _ATTEMPTS_WHEN_EMPTY = 2, 6
-_ROOMY = 0.45
-# The qubits offered to a graph, for each of its vertices and edges, start here and follow the outcomes.
-_FIRST_ROOM, _LEAST_ROOM, _GROWTH, _SHRINKAGE = 1.1, 0.8, 1.4, 0.97
 _SMALLEST_PATCH = 48
 
 
-class Embedder:
+class CliqueSearch:
     def __init__(self, labels: list[Hashable], couplers: np.ndarray, topology: Mapping[str, Any]) -> None:
         self._labels = labels
         self._qubit_of = {label: qubit for qubit, label in enumerate(labels)}
         self._couplers = couplers
-        self._room = _FIRST_ROOM
         self._lattice = None
         self._sound = np.ones(len(labels), bool)
         graph = networkx.Graph()
@@ -48,8 +42,8 @@ class Embedder:
         self._adjacency = networkx.to_scipy_sparse_array(graph, labels)
         if (family := topology.get("type")) in _FAMILIES:
             self._lattice = getattr(dwave.graphs, f"{family}_graph")(*topology["shape"], node_list=labels)
-            # busclique takes minutes if couplers are missing, and a second if one end of each is too.
-            for edge in sorted(self._lattice.edges - graph.edges):
+            # Missing couplers cost busclique minutes on Pegasus alone, so there one end of each goes too.
+            for edge in sorted(self._lattice.edges - graph.edges) if family == "pegasus" else []:
                 ends = [self._qubit_of[label] for label in edge]
                 self._sound[ends[0]] &= not self._sound[ends[1]]
             layout = getattr(dwave.graphs, f"{family}_layout")(self._lattice)
@@ -63,7 +57,7 @@ class Embedder:
         side = np.linspace(0, 1, _CENTRES_PER_SIDE + 2)[1:-1]
         centres = np.stack(np.meshgrid(side, side), axis=-1).reshape(-1, 1, 2)
         distances = np.maximum(*np.abs(points - centres).transpose(2, 0, 1))
-        self._nearest = np.argsort(distances, axis=1)
+        self._nearest = np.argsort(distances, axis=1, kind="stable")
         self._badness = np.sort(distances, axis=1) + _PULL_TO_CORNER * centres.sum(axis=2)
 
     def largest_clique(self) -> Chains:
@@ -77,35 +71,7 @@ class Embedder:
         sizes = range(2, int(np.sqrt(2 * len(self._couplers))) + 2)
         return found[bisect.bisect(sizes, False, key=fails) + 1] or []
 
-    def embed(self, size: int, edges: np.ndarray | None, free: np.ndarray) -> Chains | None:
-        """Chains on free qubits for a graph, or for a clique if `edges` is None."""
-        if edges is None:
-            return self._embed_clique(size, free)
-        roomy = self._roomy(free)
-        available, room = int(roomy.sum()), self._room
-        for _ in range(_ATTEMPTS_WHEN_EMPTY if free.all() else _ATTEMPTS):
-            wanted = max(_SMALLEST_PATCH, int(room * (size + len(edges))))
-            if wanted > available * _GROWTH and not free.all():
-                break
-            started = time.monotonic()
-            if chains := self._minor(size, edges.tolist(), self._patch(roomy, min(wanted, available))):
-                self._room = max(_LEAST_ROOM, room * _SHRINKAGE)
-                return chains
-            if time.monotonic() - started > _SEARCH_SECONDS:
-                return self._embed_clique(size, free)
-            if wanted >= available:
-                break
-            room *= _GROWTH
-        return None
-
-    def _roomy(self, free: np.ndarray) -> np.ndarray:
-        """The free qubits, without those in the gaps between chains, where a search gets stuck."""
-        degrees = self._adjacency.sum(axis=1)
-        for _ in range(3):
-            free = free & (self._adjacency @ free >= _ROOMY * degrees)
-        return free
-
-    def _embed_clique(self, size: int, free: np.ndarray) -> Chains | None:
+    def clique(self, size: int, free: np.ndarray) -> Chains | None:
         wanted, available = _SMALLEST_PATCH + size * size // 4, int(free.sum())
         while not (chains := self._clique_finder(self._patch(free, min(wanted, available)))(size)):
             if wanted >= available:
@@ -158,12 +124,15 @@ class Embedder:
 
 def main() -> None:
     """Read the chip and then calls, until the parent closes the pipe or dies."""
-    embedder = Embedder(*pickle.load(sys.stdin.buffer))
+    # busclique prints to standard output from C++, so the replies take that pipe over and it gets none.
+    replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    search = CliqueSearch(*pickle.load(sys.stdin.buffer))
     with contextlib.suppress(EOFError):
         while True:
             method, arguments = pickle.load(sys.stdin.buffer)
-            pickle.dump(getattr(embedder, method)(*arguments), sys.stdout.buffer)
-            sys.stdout.buffer.flush()
+            pickle.dump(getattr(search, method)(*arguments), replies)
+            replies.flush()
 
 
 if __name__ == "__main__":
