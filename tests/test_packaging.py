@@ -74,7 +74,14 @@ def install(folder, *flags):
 
 @pytest.fixture(scope="module")
 def wheel(tmp_path_factory):
-    return install(tmp_path_factory.mktemp("wheel"))
+    installation = install(tmp_path_factory.mktemp("wheel"))
+    # The sources are the same, so the checkout's compiled kernels spare the copy from compiling its own.
+    for name in FOLDERS:
+        for kernel in (ROOT / name).rglob("__pycache__/*.nb[ci]"):
+            folder = installation.site / "sepsat" / kernel.parent.relative_to(ROOT)
+            if folder.is_dir():
+                shutil.copy(kernel, folder)
+    return installation
 
 
 @pytest.fixture(scope="module")
