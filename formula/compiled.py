@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
 as_int = cast(Callable[[Any], int], np.int64)
@@ -24,6 +25,17 @@ _kernels: set[object] = set()
 _uncached: set[object] = set()
 
 
+class _KernelCache(FunctionCache):
+    """numba unpickles a cache's index before it checks its age, and so fails if a type has been renamed."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except (AttributeError, ImportError):
+            self.flush()
+            return None
+
+
 def _compile(function: _Function, inline: bool) -> _Function:
     dispatcher = numba.njit(
         function,
@@ -34,7 +46,7 @@ def _compile(function: _Function, inline: bool) -> _Function:
         forceinline=inline,
     )
     try:
-        dispatcher.enable_caching()
+        dispatcher._cache = _KernelCache(function)
     except RuntimeError:
         # numba found no folder that it may write to. The kernel still works, and is compiled per process.
         _uncached.add(dispatcher)
