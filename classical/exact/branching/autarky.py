@@ -34,7 +34,7 @@ _STATE = records(
 )
 
 
-class _Solver(NamedTuple):
+class _AutarkySearch(NamedTuple):
     state: np.ndarray
     levels: np.ndarray
     clauses: Clauses
@@ -54,7 +54,7 @@ def autarky(search: Search, statistics: Statistics | None = None) -> Steps:
     for ceiling in ceilings:
         if incumbent.settled:
             return
-        solver = _Solver(
+        solver = _AutarkySearch(
             np.array([(0, 0, 0, formula.offset, 0, 0, True)], _STATE),
             np.zeros(count + 1, _LEVEL),
             formula.clauses,
@@ -76,7 +76,7 @@ def autarky(search: Search, statistics: Statistics | None = None) -> Steps:
 
 
 @kernel
-def _search(solver: _Solver, limit: np.uint64, work: int) -> int:
+def _search(solver: _AutarkySearch, limit: np.uint64, work: int) -> int:
     state = solver.state[0]
     state.nodes = state.work = 0
     while state.work < work:
@@ -112,7 +112,7 @@ def _search(solver: _Solver, limit: np.uint64, work: int) -> int:
 
 
 @kernel
-def _shortest(solver: _Solver, gap: np.uint64) -> int:
+def _shortest(solver: _AutarkySearch, gap: np.uint64) -> int:
     """The shortest undecided clause, among those too heavy to falsify if there are any."""
     chosen, least = -1, 2 * len(solver.values)
     for clause in range(len(solver.holding)):
@@ -126,7 +126,7 @@ def _shortest(solver: _Solver, gap: np.uint64) -> int:
 
 
 @kernel
-def _take(solver: _Solver, clause: int, failures: int) -> None:
+def _take(solver: _AutarkySearch, clause: int, failures: int) -> None:
     """Make that many of a clause's open literals false, and the next one true."""
     state = solver.state[0]
     for position in range(solver.clauses.starts[clause], solver.clauses.starts[clause + 1]):
@@ -139,14 +139,14 @@ def _take(solver: _Solver, clause: int, failures: int) -> None:
 
 
 @kernel
-def _undo(solver: _Solver, height: int) -> None:
+def _undo(solver: _AutarkySearch, height: int) -> None:
     for position in range(height, solver.state[0].height):
         _count(solver, int64(solver.trail[position]), int64(-1))
     solver.state[0].height = height
 
 
 @kernel
-def _count(solver: _Solver, literal: int, change: int) -> None:
+def _count(solver: _AutarkySearch, literal: int, change: int) -> None:
     """Make a literal true if `change` is 1, or open again if it is -1."""
     state, (starts, listed) = solver.state[0], solver.occurrences
     solver.values[literal], solver.values[literal ^ 1] = (HOLDS, FAILS) if change > 0 else (OPEN, OPEN)
@@ -165,7 +165,7 @@ def _count(solver: _Solver, literal: int, change: int) -> None:
 
 
 @kernel
-def _is_autarky(solver: _Solver, height: int) -> bool:
+def _is_autarky(solver: _AutarkySearch, height: int) -> bool:
     starts, listed = solver.occurrences
     for position in range(height, solver.state[0].height):
         failed = solver.trail[position] ^ 1

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import int64
 
-from sepsat.classical.exact.branching.node import NOTHING, OPEN, Node
+from sepsat.classical.exact.branching.node import NOTHING, OPEN, SearchNode
 from sepsat.formula.arrays import Assignment, Integers
 from sepsat.formula.compiled import kernel, records, saturating_add
 from sepsat.formula.union_find import find_root
@@ -20,7 +20,7 @@ _HIGHEST_DEGREE = 10
 
 
 @kernel
-def weigh(node: Node, gap: np.uint64, tallies: np.ndarray) -> None:
+def weigh(node: SearchNode, gap: np.uint64, tallies: np.ndarray) -> None:
     for tally in tallies:
         tally.total, tally.score, tally.degree = NOTHING, 0.0, 0
     for index in range(node.state[0].clauses):
@@ -47,7 +47,7 @@ def best_literal(tallies: np.ndarray, fixed: Assignment) -> int:
 
 
 @kernel
-def has_split(node: Node, tallies: np.ndarray, parents: Integers, sizes: Integers) -> bool:
+def has_split(node: SearchNode, tallies: np.ndarray, parents: Integers, sizes: Integers) -> bool:
     """Whether more than a small part of the formula has come apart. The last two arrays are scratch."""
     variables = degrees = 0
     for literal in range(0, len(tallies), 2):

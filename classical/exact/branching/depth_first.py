@@ -7,7 +7,7 @@ from numba import int64
 
 from sepsat.classical.exact.branching.choice import NO_LITERAL, TALLY, best_literal, has_split, weigh
 from sepsat.classical.exact.branching.lower_bound import raise_bound, retract
-from sepsat.classical.exact.branching.node import FAILS, HOLDS, OPEN, Node, load, store
+from sepsat.classical.exact.branching.node import FAILS, HOLDS, OPEN, SearchNode, load, store
 from sepsat.formula.arrays import Assignment, Indices, Integers, Reals
 from sepsat.formula.clauses import Clauses, Formula
 from sepsat.formula.compiled import kernel, records
@@ -32,9 +32,6 @@ class _Path(NamedTuple):
     values: Assignment
     """Each literal's value on the path."""
     trail: Indices
-    parents: Integers
-    sizes: Integers
-    """With `parents`, scratch space for finding the components."""
 
 
 class BranchAndBound:
@@ -53,12 +50,10 @@ class BranchAndBound:
         levels = np.zeros(count + 1, _LEVEL)
         levels[0] = 0, len(weights), formula.offset, 0, NO_LITERAL, 1.0
         values = np.full(2 * count, OPEN, np.uint8)
-        parents, sizes = np.empty((2, count), np.int64)
-        self._path = _Path(
-            np.zeros(1, _STATE), levels, stored, values, np.empty(count, np.int32), parents, sizes
-        )
-        self._node = Node.sized_for(formula)
+        self._path = _Path(np.zeros(1, _STATE), levels, stored, values, np.empty(count, np.int32))
+        self._node = SearchNode.sized_for(formula)
         self._tallies = np.zeros(2 * count, TALLY)
+        self._sets = np.empty((2, count), np.int64)
 
     def explore(self, limit: int, work: int, stop_if_split: bool) -> int:
         """Look for assignments that cost less than `limit`, for about that much work.
@@ -66,7 +61,9 @@ class BranchAndBound:
         After `FOUND`, any way to complete `substitution` is one. After `SPLIT`, the caller must search the
         node at `substitution`, whose components are best solved apart.
         """
-        return _explore(self._path, self._node, self._tallies, np.uint64(limit), work, stop_if_split)
+        return _explore(
+            self._path, self._node, self._tallies, self._sets, np.uint64(limit), work, stop_if_split
+        )
 
     @property
     def substitution(self) -> Indices:
@@ -101,7 +98,13 @@ class BranchAndBound:
 
 @kernel
 def _explore(
-    path: _Path, node: Node, tallies: np.ndarray, limit: np.uint64, work: int, stop_if_split: bool
+    path: _Path,
+    node: SearchNode,
+    tallies: np.ndarray,
+    sets: Integers,
+    limit: np.uint64,
+    work: int,
+    stop_if_split: bool,
 ) -> int:
     state, costs = path.state[0], node.state[0]
     costs.work = 0
@@ -131,7 +134,7 @@ def _explore(
         if choice == NO_LITERAL and state.height == height:
             state.is_closed = True
             return FOUND
-        if stop_if_split and state.depth and has_split(node, tallies, path.parents, path.sizes):
+        if stop_if_split and state.depth and has_split(node, tallies, sets[0], sets[1]):
             state.is_closed = True
             return SPLIT
         state.depth += 1
@@ -173,7 +176,7 @@ def _back_up(path: _Path) -> bool:
 
 
 @kernel
-def _fix_implied(path: _Path, node: Node, gap: np.uint64, tallies: np.ndarray) -> None:
+def _fix_implied(path: _Path, node: SearchNode, gap: np.uint64, tallies: np.ndarray) -> None:
     """Propagate the clauses whose spare weight would close the gap. Then apply RR-3 and RR-4."""
     for position in range(node.state[0].height):
         literal = int64(node.trail[position])

@@ -9,7 +9,7 @@ failure as its reason, and that may lead to a conflict in turn.
 import numpy as np
 from numba import int64, uint32
 
-from sepsat.classical.exact.branching.node import FAILS, HOLDS, OPEN, Node, index_clauses
+from sepsat.classical.exact.branching.node import FAILS, HOLDS, OPEN, SearchNode, index_clauses
 from sepsat.classical.exact.branching.resolution import pay
 from sepsat.formula.compiled import kernel
 
@@ -21,7 +21,7 @@ _MOST_WORK = 2_000_000
 
 
 @kernel
-def raise_bound(node: Node, limit: np.uint64) -> None:
+def raise_bound(node: SearchNode, limit: np.uint64) -> None:
     """Raise the node's bound until it meets `limit` or no more conflicts show. The trail stays."""
     state, literals, count = node.state[0], node.literals, len(node.literals)
     index_clauses(node)
@@ -54,7 +54,7 @@ def raise_bound(node: Node, limit: np.uint64) -> None:
 
 
 @kernel
-def _probe(node: Node, positive: int, epoch: int) -> int:
+def _probe(node: SearchNode, positive: int, epoch: int) -> int:
     """Try the sign of a variable that shortens more clauses, and assume the other if it fails."""
     state, literals = node.state[0], node.literals
     first, second = literals[positive], literals[positive + 1]
@@ -76,7 +76,7 @@ def _probe(node: Node, positive: int, epoch: int) -> int:
 
 
 @kernel
-def retract(node: Node, height: int) -> None:
+def retract(node: SearchNode, height: int) -> None:
     for position in range(height, node.state[0].height):
         literal = node.trail[position]
         node.values[literal] = node.values[uint32(literal ^ 1)] = OPEN
@@ -84,7 +84,7 @@ def retract(node: Node, height: int) -> None:
 
 
 @kernel
-def _propagate(node: Node, assumed: int, reason: int) -> int:
+def _propagate(node: SearchNode, assumed: int, reason: int) -> int:
     """Assume a literal and all that follows, breadth first. Returns a false clause, if one turns up."""
     state, clauses, pool, literals, entries, values, trail, _ = node
     head = state[0].height
@@ -127,7 +127,7 @@ def _propagate(node: Node, assumed: int, reason: int) -> int:
 
 
 @kernel
-def _trace(node: Node, conflict: int, floor: int) -> int:
+def _trace(node: SearchNode, conflict: int, floor: int) -> int:
     """Put the clauses behind a conflict above the stack of subsets, latest first.
 
     The trail below `floor` is taken as given. Returns the lowest position that plays a part.

@@ -37,7 +37,7 @@ _STATE = records(
 )  # fmt: skip
 
 
-class Node(NamedTuple):
+class SearchNode(NamedTuple):
     state: np.ndarray
     """One record: the costs, and how much of each array is in use."""
     clauses: np.ndarray
@@ -54,7 +54,7 @@ class Node(NamedTuple):
     """A stack of sets of clauses, each after its size."""
 
     @classmethod
-    def sized_for(cls, formula: Formula) -> "Node":
+    def sized_for(cls, formula: Formula) -> "SearchNode":
         count, size = 2 * formula.num_variables, len(formula.clauses.literals)
         clauses = np.zeros(count + 1 + 3 * formula.num_clauses + 256, _CLAUSE)
         clauses["start"][: count + 1], clauses["length"][:count] = np.arange(count + 1), 1
@@ -77,7 +77,9 @@ def minus(weight: np.uint64, amount: np.uint64) -> np.uint64:
 
 
 @kernel
-def load(node: Node, stored: Clauses, first: int, last: int, paid: np.uint64, fixed: Assignment) -> None:
+def load(
+    node: SearchNode, stored: Clauses, first: int, last: int, paid: np.uint64, fixed: Assignment
+) -> None:
     """Become the stored clauses from `first` to `last`, under the `fixed` values of the literals."""
     clauses, pool, units = node.clauses, node.pool, len(node.literals)
     for literal in range(units):
@@ -114,7 +116,7 @@ def load(node: Node, stored: Clauses, first: int, last: int, paid: np.uint64, fi
 
 
 @kernel
-def store(node: Node, stored: Clauses, first: int) -> int:
+def store(node: SearchNode, stored: Clauses, first: int) -> int:
     """Write the exact formula from clause `first` on. Returns where it ends, or -1 for lack of room."""
     state, last, end = node.state[0], first, stored.starts[first]
     if first + state.clauses > len(stored.weights) or end + state.pool > len(stored.literals):
@@ -132,7 +134,7 @@ def store(node: Node, stored: Clauses, first: int) -> int:
 
 
 @kernel
-def index_clauses(node: Node) -> None:
+def index_clauses(node: SearchNode) -> None:
     """Fill the rows, leaving room in each for a few clauses more."""
     state, literals = node.state[0], node.literals
     for literal in literals:
@@ -148,7 +150,7 @@ def index_clauses(node: Node) -> None:
 
 
 @kernel
-def add_clause(node: Node, start: int, length: int, weight: np.uint64, spare: np.uint64) -> None:
+def add_clause(node: SearchNode, start: int, length: int, weight: np.uint64, spare: np.uint64) -> None:
     """Add a copy of some literals of the pool. If a row is full, the clause gets no spare weight."""
     state = node.state[0]
     clause = node.clauses[state.clauses]
@@ -165,7 +167,7 @@ def add_clause(node: Node, start: int, length: int, weight: np.uint64, spare: np
 
 
 @kernel
-def spend(node: Node, index: int, amount: np.uint64) -> None:
+def spend(node: SearchNode, index: int, amount: np.uint64) -> None:
     """Take spare weight from a clause, and take it off the rows if none is left."""
     clause = node.clauses[index]
     clause.spare = minus(clause.spare, amount)
@@ -181,7 +183,7 @@ def spend(node: Node, index: int, amount: np.uint64) -> None:
 
 
 @kernel
-def _enter(node: Node, first: int, last: int) -> None:
+def _enter(node: SearchNode, first: int, last: int) -> None:
     pool, padding = node.pool, uint32(len(node.literals))
     for index in range(first, last):
         start, length = node.clauses[index].start, node.clauses[index].length

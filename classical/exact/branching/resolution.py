@@ -9,7 +9,15 @@ spare weights change, and the short compensation clauses serve this node's bound
 import numpy as np
 from numba import int64
 
-from sepsat.classical.exact.branching.node import INFINITE, NOTHING, SCRATCH, Node, add_clause, minus, spend
+from sepsat.classical.exact.branching.node import (
+    INFINITE,
+    NOTHING,
+    SCRATCH,
+    SearchNode,
+    add_clause,
+    minus,
+    spend,
+)
 from sepsat.formula.compiled import kernel, saturating_add
 
 _MOST_EXCESS = 10
@@ -17,7 +25,7 @@ _LONGEST_PASSING = 3
 
 
 @kernel
-def pay(node: Node, resolvable: bool) -> None:
+def pay(node: SearchNode, resolvable: bool) -> None:
     """Raise the bound by the lightest clause of the subset above the stack."""
     state = node.state[0]
     first = state.subsets + 1
@@ -44,7 +52,7 @@ def pay(node: Node, resolvable: bool) -> None:
 
 
 @kernel
-def _resolve(node: Node, first: int, last: int, weight: np.uint64, spare: np.uint64) -> int:
+def _resolve(node: SearchNode, first: int, last: int, weight: np.uint64, spare: np.uint64) -> int:
     """Resolve a false clause with each reason after it, and give the compensation these weights.
 
     Returns the excess: each compensation clause counts the square of its length beyond two.

@@ -55,7 +55,7 @@ class Optima(NamedTuple):
     ways: int
 
 
-class _Program(NamedTuple):
+class _PlanRun(NamedTuple):
     """Variable i is on line i, and one more line is the loop around everything.
 
     A line has two slots for results. A folded variable's are for the two values of its target. A
@@ -96,13 +96,13 @@ def _optimise(search: Search, rule: Rule, statistics: Statistics) -> Steps:
     if incumbent.settled:
         return
     plan = yield from planned(formula, rule)
-    program = _assembled(formula, plan, incumbent.cost - 1, [])
-    while not _run(program, _STEP):
+    run = _assembled(formula, plan, incumbent.cost - 1, [])
+    while not _run(run, _STEP):
         yield
-    statistics.nodes += int(program.state["nodes"][0])
-    if program.costs[2 * len(plan.variables)] <= program.lines["cap"][-1]:
+    statistics.nodes += int(run.state["nodes"][0])
+    if run.costs[2 * len(plan.variables)] <= run.lines["cap"][-1]:
         assignment = np.zeros(formula.num_variables, np.uint8)
-        assignment[plan.variables] = program.values[:-1]
+        assignment[plan.variables] = run.values[:-1]
         incumbent.offer(assignment, "branch")
     incumbent.raise_bound(incumbent.cost)
 
@@ -115,10 +115,10 @@ def _count(search: Search, rule: Rule) -> Generator[None, None, Optima]:
     used = len(plan.variables)
 
     def counted(cap: int, moduli: list[float]) -> Generator[None, None, tuple[int, list[float]]]:
-        program = _assembled(formula, plan, cap, moduli)
-        while not _run(program, _STEP // len(moduli)):
+        run = _assembled(formula, plan, cap, moduli)
+        while not _run(run, _STEP // len(moduli)):
             yield
-        return min(INFEASIBLE, formula.offset + int(program.costs[2 * used])), program.ways[2 * used].tolist()
+        return min(INFEASIBLE, formula.offset + int(run.costs[2 * used])), run.ways[2 * used].tolist()
 
     cost, (estimate,) = yield from counted(INFEASIBLE - 1, [math.inf])
     if cost == INFEASIBLE:
@@ -145,8 +145,8 @@ def _coprime_moduli() -> Generator[int, None, None]:
             yield modulus
 
 
-def _assembled(formula: Formula, plan: Plan, cap: int, moduli: list[float]) -> _Program:
-    """A program that ignores costs above `cap`. It counts if it has moduli, and else finds an assignment."""
+def _assembled(formula: Formula, plan: Plan, cap: int, moduli: list[float]) -> _PlanRun:
+    """A run that ignores costs above `cap`. It counts if it has moduli, and else finds an assignment."""
     size = len(plan.variables)
     substitution = np.full(formula.num_variables, FALSE, np.int32)
     substitution[plan.variables] = 2 * np.arange(size)
@@ -164,7 +164,7 @@ def _assembled(formula: Formula, plan: Plan, cap: int, moduli: list[float]) -> _
     latest = np.maximum.reduceat(ranks, clauses.starts[:-1])
     owners = np.minimum(latest, 2 * size - latest)
     slots = 2 * size + 2
-    return _Program(
+    return _PlanRun(
         np.array([(0, size, 0)], _STATE),
         lines,
         clauses,
@@ -187,20 +187,20 @@ def _link_feeders(lines: np.ndarray) -> None:
 
 
 @kernel
-def _run(program: _Program, work: int) -> bool:
+def _run(run: _PlanRun, work: int) -> bool:
     """True when the outermost loop is done."""
     state, lines, costs, values = (
-        program.state[0],
-        program.lines,
-        program.costs,
-        program.values,
+        run.state[0],
+        run.lines,
+        run.costs,
+        run.values,
     )
     while work > 0:
         line, loop = state.line, lines[state.loop]
         running, best = 2 * state.loop, 2 * state.loop + 1
         if line < loop.end and costs[running] <= loop.cap:
             if lines[line].target != BRANCH:
-                work -= _fold(program, line, running)
+                work -= _fold(run, line, running)
                 state.line += 1
                 continue
             lines[line].parent, lines[line].phase, lines[line].cap = state.loop, 0, loop.cap - costs[running]
@@ -208,78 +208,78 @@ def _run(program: _Program, work: int) -> bool:
         elif state.loop == len(lines) - 1:
             for index in range(len(lines) - 2, -1, -1):
                 if lines[index].target != BRANCH:
-                    values[index] = program.choices[2 * index + values[lines[index].target]]
+                    values[index] = run.choices[2 * index + values[lines[index].target]]
             return True
         else:
             if loop.phase != _FINAL and costs[running] <= loop.cap:
-                _keep_better(program, best, running, loop.phase)
+                _keep_better(run, best, running, loop.phase)
             # A tie is of use only to a count.
-            margin = np.uint64(len(program.moduli) == 0)
+            margin = np.uint64(len(run.moduli) == 0)
             if loop.phase == 0 and costs[best] >= margin:
                 loop.phase, loop.cap, values[state.loop] = 1, min(loop.cap, costs[best] - margin), 1
             elif loop.phase != _FINAL and lines[loop.parent].phase == _FINAL and costs[best] != INFINITE:
-                loop.phase, loop.cap, values[state.loop] = _FINAL, costs[best], program.choices[best]
+                loop.phase, loop.cap, values[state.loop] = _FINAL, costs[best], run.choices[best]
             else:
-                _join(program, 2 * loop.parent, best)
+                _join(run, 2 * loop.parent, best)
                 state.line, state.loop = loop.end, loop.parent
                 continue
-        work -= _propagate(program, state.loop, 2 * state.loop)
+        work -= _propagate(run, state.loop, 2 * state.loop)
         state.line = state.loop + 1
         state.nodes += 1
     return False
 
 
 @kernel
-def _propagate(program: _Program, line: int, slot: int) -> int:
+def _propagate(run: _PlanRun, line: int, slot: int) -> int:
     """Put in a slot what a line's own clauses and the variables folded into it give. Returns the work."""
-    starts, literals, weights = program.clauses
+    starts, literals, weights = run.clauses
     cost, work = NOTHING, 4
-    for index in range(program.owned[line], program.owned[line + 1]):
-        clause, falsified = program.order[index], True
+    for index in range(run.owned[line], run.owned[line + 1]):
+        clause, falsified = run.order[index], True
         for position in range(starts[clause], starts[clause + 1]):
-            falsified &= program.values[literals[position] >> 1] == literals[position] & 1
+            falsified &= run.values[literals[position] >> 1] == literals[position] & 1
         cost = saturating_add(cost, np.uint64(weights[clause] * falsified))
         work += starts[clause + 1] - starts[clause]
-    program.costs[slot] = cost
-    for lane in range(len(program.moduli)):
-        program.ways[slot, lane] = 1.0
-    feeder = program.lines[line].feeder
+    run.costs[slot] = cost
+    for lane in range(len(run.moduli)):
+        run.ways[slot, lane] = 1.0
+    feeder = run.lines[line].feeder
     while feeder >= 0:
-        _join(program, slot, 2 * feeder + program.values[line])
-        feeder, work = program.lines[feeder].next_feeder, work + 1
+        _join(run, slot, 2 * feeder + run.values[line])
+        feeder, work = run.lines[feeder].next_feeder, work + 1
     return work
 
 
 @kernel
-def _fold(program: _Program, line: int, running: int) -> int:
+def _fold(run: _PlanRun, line: int, running: int) -> int:
     """REDUCE: the best of a variable's two values, under each value of its target."""
-    target, scratch, work = program.lines[line].target, len(program.costs) - 1, 0
+    target, scratch, work = run.lines[line].target, len(run.costs) - 1, 0
     for given in range(1 if target == ALONE else 2):
         # With no target, this sets the spare last value to 0.
-        program.values[target], program.costs[2 * line + given] = given, INFINITE
+        run.values[target], run.costs[2 * line + given] = given, INFINITE
         for value in range(2):
-            program.values[line] = value
-            work += _propagate(program, line, scratch)
-            _keep_better(program, 2 * line + given, scratch, value)
+            run.values[line] = value
+            work += _propagate(run, line, scratch)
+            _keep_better(run, 2 * line + given, scratch, value)
     if target == ALONE:
-        _join(program, running, 2 * line)
+        _join(run, running, 2 * line)
     return work
 
 
 @kernel
-def _join(program: _Program, slot: int, other: int) -> None:
-    program.costs[slot] = saturating_add(program.costs[slot], program.costs[other])
-    for lane in range(len(program.moduli)):
-        ways, modulus = program.ways[slot, lane] * program.ways[other, lane], program.moduli[lane]
-        program.ways[slot, lane] = int64(ways) % int64(modulus) if modulus < np.inf else ways
+def _join(run: _PlanRun, slot: int, other: int) -> None:
+    run.costs[slot] = saturating_add(run.costs[slot], run.costs[other])
+    for lane in range(len(run.moduli)):
+        ways, modulus = run.ways[slot, lane] * run.ways[other, lane], run.moduli[lane]
+        run.ways[slot, lane] = int64(ways) % int64(modulus) if modulus < np.inf else ways
 
 
 @kernel
-def _keep_better(program: _Program, slot: int, other: int, value: int) -> None:
-    cost, kept = program.costs[other], program.costs[slot]
+def _keep_better(run: _PlanRun, slot: int, other: int, value: int) -> None:
+    cost, kept = run.costs[other], run.costs[slot]
     if cost < kept:
-        program.costs[slot], program.choices[slot] = cost, value
-    for lane in range(len(program.moduli) if cost <= kept else 0):
-        ways = program.ways[other, lane] + (program.ways[slot, lane] if cost == kept else 0.0)
-        modulus = program.moduli[lane]
-        program.ways[slot, lane] = ways - modulus if modulus < np.inf and ways >= modulus else ways
+        run.costs[slot], run.choices[slot] = cost, value
+    for lane in range(len(run.moduli) if cost <= kept else 0):
+        ways = run.ways[other, lane] + (run.ways[slot, lane] if cost == kept else 0.0)
+        modulus = run.moduli[lane]
+        run.ways[slot, lane] = ways - modulus if modulus < np.inf and ways >= modulus else ways

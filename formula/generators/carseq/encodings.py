@@ -31,7 +31,7 @@ def encode(
 ) -> Formula:
     """With `soft`, a window may hold too many cars with an option, at a cost of 1."""
     _check_size(plant)
-    encoder = _Encoder()
+    encoder = _CounterEncoder()
     placed = encoder.fresh(plant.num_cars, len(plant.demands))
     fitted = encoder.fresh(plant.num_cars, len(plant.limits))
     _link(encoder, plant, placed, fitted)
@@ -74,7 +74,7 @@ def _check_size(plant: Plant) -> None:
         )
 
 
-def _link(encoder: "_Encoder", plant: Plant, placed: Integers, fitted: Integers) -> None:
+def _link(encoder: "_CounterEncoder", plant: Plant, placed: Integers, fitted: Integers) -> None:
     """One car to a position, and an option is fitted there exactly if that car needs it."""
     encoder.count("link", placed, 1, 1)
     encoder.add("link", placed[:, :, np.newaxis] ^ 1, fitted[:, np.newaxis, :] ^ ~plant.needs)
@@ -82,7 +82,7 @@ def _link(encoder: "_Encoder", plant: Plant, placed: Integers, fitted: Integers)
         encoder.add("link", fitted[:, option] ^ 1, *placed.T[needed])
 
 
-class _Encoder:
+class _CounterEncoder:
     """Collects clauses an array at a time. A literal may be `TRUE` or `FALSE`."""
 
     def __init__(self) -> None:
