@@ -1,9 +1,10 @@
 import re
 import sys
 
+import highspy
 import pytest
 
-from examples import car_sequencing, transmitters
+from examples import car_sequencing, depots, shift_roster, transmitters
 from sepsat.formula.generators.carseq import read_plant
 
 
@@ -32,3 +33,20 @@ def test_an_impossible_line_needs_soft_capacities(capsys, monkeypatch, tmp_path)
 def test_the_check_finds_each_overloaded_window():
     plant = read_plant(b"5 1 2\n1\n3\n0 2 0\n1 3 1\n")
     assert car_sequencing.overloads(plant, [1, 0, 0, 1, 1]) == [(0, 2)]
+
+
+def test_the_roster_has_every_crew(capsys):
+    shift_roster.main(seconds=2)
+    *rows, _, verdict = capsys.readouterr().out.splitlines()
+    days = zip(*(row.split()[1:] for row in rows), strict=True)
+    assert {"".join(sorted(day)) for day in days} == {"....EEELLLNN"}
+    assert verdict.endswith("yes.")
+
+
+def test_the_depots_cost_what_highs_finds(capsys):
+    highs = highspy.Highs()
+    highs.silent()
+    highs.readModel(str(depots.MODEL))
+    highs.run()
+    depots.main()
+    assert f"costs {highs.getObjectiveValue():g} thousand euros a year, and is optimal" in capsys.readouterr().out

@@ -133,17 +133,17 @@ def scale_reals(values: np.ndarray, room: int = FINE) -> Scaled:
         factor = 10.0**places
         if total * factor >= _EXACT_TOTAL or (places and largest * factor >= SHORT):
             break
-        if all(_fill(multiples[block], values[block], factor) for block in blocks(len(values))):
+        if not any(_fill(multiples[block], values[block], factor) for block in blocks(len(values))):
             return Scaled(multiples, Fraction(1, 10**places))
     for bound in (FINE, room):
         shift = min(1000, -math.frexp(total / bound)[1])
-        moved = sum(not _fill(multiples[block], values[block], 2.0**shift) for block in blocks(len(values)))
+        moved = sum(_fill(multiples[block], values[block], 2.0**shift) for block in blocks(len(values)))
         if not moved:
             common = int(np.gcd.reduce(multiples))
             multiples //= abs(common)
             return Scaled(multiples, abs(common) / Fraction(2) ** shift)
     unit = 1 / Fraction(2) ** shift
-    return _rounded(multiples, unit, int(np.count_nonzero(values)) * unit / 2, Floats(values), smallest)
+    return _rounded(multiples, unit, moved * unit / 2, Floats(values), smallest)
 
 
 def check_reals(values: np.ndarray) -> float:
@@ -241,10 +241,10 @@ def _at_least(number: Fraction) -> float:
     return math.nextafter(float(number), math.inf) if float(number) < number else float(number)
 
 
-def _fill(multiples: Integers, values: Reals, factor: float) -> bool:
-    """Set the multiples to the values times the factor. True if that lost nothing."""
+def _fill(multiples: Integers, values: Reals, factor: float) -> int:
+    """Set the multiples to the values times the factor. Returns how many had to be rounded."""
     multiples[:] = rounded = np.rint(values * factor)
-    return bool((rounded / factor == values).all())
+    return int(np.count_nonzero(rounded / factor != values))
 
 
 def _total_and_smallest(parts: Iterator[Reals]) -> tuple[float, float]:

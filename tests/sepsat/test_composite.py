@@ -98,6 +98,18 @@ def test_a_structured_child_is_embedded_on_within_its_cap():
     dimod.testing.assert_sampleset_energies(sampleset, bqm)
 
 
+def test_oceans_parameters_reach_the_child():
+    class Labelled(dimod.TrackingComposite):
+        parameters = property(lambda self: {"label": [], "num_sweeps": []})
+
+    child = Labelled(SimulatedAnnealingSampler())
+    sampleset = SeparatorComposite(child, qubits=20, strategy="pure").sample(
+        grid(6), label="roof", qpu_params={"num_sweeps": 7}, max_iter=1, time_limit=60
+    )
+    assert sampleset.info["problem_label"] == "roof"
+    assert {(call["label"][:4], call["num_sweeps"]) for call in child.inputs} == {("roof", 7)}
+
+
 def test_a_label_for_the_qpu_does_not_trouble_another_child():
     sampleset = SeparatorComposite().sample(grid(2), qpu_params={"label": "roof", "chain_strength": 4000})
     assert sampleset.info["problem_label"] == "roof"

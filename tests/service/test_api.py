@@ -39,6 +39,16 @@ def sabotaged(server, how, time_limit=300):
     return server.submit(clique_cut(how), strategy="pure", time_limit=time_limit)
 
 
+def test_a_constrained_model_is_answered_by_its_labels(server):
+    lp = "max\n2 größe + b\nst\ngröße + 3 b <= 5\nbounds\ngröße <= 4\ngeneral\ngröße\nbinary\nb\nend"
+    job = server.finished(server.http.post("/jobs", content=lp.encode()).json()["id"])
+    assert (job["variables"], job["result"]["objective"]) == (2, 8)
+    assert job["result"]["values"] == {"größe": 4, "b": 0}
+    assert server.http.get("/jobs?limit=1").json()["jobs"][0]["result"]["values"] is None
+    refusal = server.http.post("/jobs", content=lp.replace("binary\nb", "").encode())
+    assert refusal.is_client_error and "variable 'b' is continuous" in refusal.text
+
+
 def test_a_job_from_upload_to_deletion(server):
     response = server.http.post(
         "/jobs?seed=5&name=first", content=TINY, headers={"Content-Type": "application/json"}

@@ -35,3 +35,10 @@ def test_a_refusal_leaves_the_old_file(tmp_path, name, cause):
     with pytest.raises(UsageError, match=cause):
         convert(tmp_path / name)
     assert (tmp_path / name).read_text() == "kept"
+
+
+def test_a_constrained_model_becomes_a_bqm_with_its_labels_and_its_optimum(tmp_path):
+    lp = b"min\n-2 n - b\nst\nn + 3 b <= 4\nbounds\nn <= 3\ngeneral\nn\nbinary\nb\nend\n"
+    assert convert(tmp_path / "out.bqm", content=lp).exit_code == 0
+    best = dimod.ExactSolver().sample(dimod.BQM.from_file((tmp_path / "out.bqm").read_bytes())).first
+    assert (best.energy, [best.sample[label] for label in (("n", 0), ("n", 1), "b")]) == (-6, [1, 1, 0])
