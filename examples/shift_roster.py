@@ -29,7 +29,9 @@ def roster_model(free_days):
     for nurse in NURSES:
         for day in DAYS:
             cqm.add_constraint(dimod.quicksum(works[nurse, day, shift] for shift in CREWS) <= 1)
-        unrested = dimod.quicksum(works[nurse, day - 1, "night"] * works[nurse, day, "early"] for day in DAYS[1:])
+        unrested = dimod.quicksum(
+            works[nurse, day - 1, "night"] * works[nurse, day, "early"] for day in DAYS[1:]
+        )
         cqm.add_constraint(unrested == 0, label=f"{nurse} rests after a night")
         shifts = dimod.quicksum(works[nurse, day, shift] for day in DAYS for shift in CREWS)
         cqm.add_constraint(shifts >= FEWEST_SHIFTS)

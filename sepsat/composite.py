@@ -128,7 +128,7 @@ class SeparatorComposite(dimod.ComposedSampler):
             problem,
             self._child,
             options.model_copy(update=settings),
-            Hooks(stop.observe, stop),
+            Hooks(stop.observe if stop.needs_results else None, stop),
             _initial(given.get("initial_state"), options.maximize),
             given.get("scheduler"),
             wanted=min(asked, affordable_rows(model, options.seconds)),

@@ -1,5 +1,6 @@
 """What a solve returns, in Python, as JSON and in the MaxSAT Evaluation's lines."""
 
+import json
 from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, Field, field_serializer
@@ -90,6 +91,15 @@ class Result(BaseModel):
     def exit_status(self) -> int:
         """The Evaluation's exit status."""
         return _STATUS_LINE_AND_EXIT[self.status][1]
+
+    def value_lines(self) -> list[str]:
+        """A comment with the values that are not 0, unless labels just number the assignment's characters."""
+        labels = label_texts(self.values or {})
+        count = len(self.assignment or "")
+        if not self.values or labels in ([str(i) for i in range(count)], [f"x{i + 1}" for i in range(count)]):
+            return []
+        shown = {label: value for label, value in zip(labels, self.values.values(), strict=True) if value}
+        return [f"c nonzero values: {json.dumps(shown)}"]
 
     def evaluation_lines(self) -> list[str]:
         """The `o`, `s` and `v` lines."""

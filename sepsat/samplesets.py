@@ -34,7 +34,8 @@ def rows_of(
 ) -> list[Assignment]:
     """The distinct answers, the best first; or the nearest assignment alone, if there is no answer."""
     if recorder.best is None:
-        recorder.record_other(np.zeros(model.num_variables, np.uint8))
+        lowest = problem.values(np.zeros(model.num_variables, np.uint8))
+        recorder.record_other(problem.assignment(lowest))
     if recorder.best is None and seconds_left > 0:
         recorder.record_other(_least_violating(model, min(seconds_left, _NEAREST_SECONDS)))
     if recorder.best is None:
@@ -71,7 +72,9 @@ def _with_neighbours(objective: Quadratic, answers: list[Assignment], wanted: in
             continue
         costs = cost + _flip_costs(objective, answer)
         # The first row stays the answer that the search reported.
-        for variable in np.argsort(np.where(costs < least, math.inf, costs))[:missing].tolist():
+        for variable in np.argsort(np.where(costs < least, math.inf, costs), kind="stable")[
+            :missing
+        ].tolist():
             flipped = answer.copy()
             flipped[variable] ^= 1
             if costs[variable] >= least and (key := flipped.tobytes()) not in seen:

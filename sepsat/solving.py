@@ -20,6 +20,7 @@ from sepsat.strategies import Run
 from sepsat.threads import ThreadGroup
 
 _TICK_SECONDS = 0.1
+_REPORTING_SHARE = 0.05
 # How long work may take to wind up after the deadline. A remote sampler has submissions to cancel.
 _GRACE_SECONDS, _REMOTE_GRACE_SECONDS = 0.2, 0.7
 
@@ -128,12 +129,18 @@ def _parse_initial(initial: Initial, problem: Problem) -> Assignment:
 
 
 def _watch(run: Run, progress: Callable[[Result], object] | None, cancel: Flag | None) -> None:
-    reported = run.recorder.version
+    reported, due = run.recorder.version, 0.0
     while not run.threads.wait(min(_TICK_SECONDS, run.deadline.remaining)):
         if run.deadline.expired or (cancel is not None and cancel.is_set()):
             return
-        if progress is not None and run.recorder.version != reported:
-            reported = run.recorder.version
-            progress(run.recorder.result())
+        if (
+            progress is not None
+            and run.recorder.version != reported
+            and (began := run.deadline.elapsed) >= due
+        ):
+            reported, result = run.recorder.version, run.recorder.result()
+            # Valuing an answer to millions of terms takes time that the search needs more.
+            due = began + (run.deadline.elapsed - began) / _REPORTING_SHARE
+            progress(result)
     if progress is not None and run.recorder.version != reported:
         progress(run.recorder.result())

@@ -26,6 +26,10 @@ class EarlyStop:
     _improved: tuple[float, int] = (0.0, 0)
     """The clock and the sampler's calls when the answer last improved."""
 
+    @property
+    def needs_results(self) -> bool:
+        return (self.energy_threshold, self.convergence, self.progress) != (None, None, None)
+
     def observe(self, result: Result) -> None:
         if self._latest is None or result.cost != self._latest.cost:
             self._improved = clock(), result.sampler.calls

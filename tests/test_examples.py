@@ -49,4 +49,7 @@ def test_the_depots_cost_what_highs_finds(capsys):
     highs.readModel(str(depots.MODEL))
     highs.run()
     depots.main()
-    assert f"costs {highs.getObjectiveValue():g} thousand euros a year, and is optimal" in capsys.readouterr().out
+    assert (
+        f"costs {highs.getObjectiveValue():g} thousand euros a year, and is optimal"
+        in capsys.readouterr().out
+    )

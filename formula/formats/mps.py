@@ -140,7 +140,8 @@ def _check_fields(tokens: Tokens, lines: _Lines, allowed: tuple[int, ...], layou
     if (wrong := ~np.isin(lines.fields, allowed)).any():
         line = wrong.argmax()
         raise tokens.error(
-            lines.firsts[line], f"expected '{layout}', but the line has {lines.fields[line]} fields"
+            lines.firsts[line],
+            f"expected '{layout}' with no space in a name, but the line has {lines.fields[line]} fields",
         )
 
 

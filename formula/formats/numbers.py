@@ -26,9 +26,10 @@ COARSE = 2**48
 """The total that clauses' weights are rounded to, which leaves room for gadgets and penalties."""
 LARGEST_EXPONENT = 250
 _HARMLESS = 1e-4  # A unit, as a share of the smallest weight.
+_FLOATS, _INTEGERS = {float, np.float64, np.float32}, {int, bool, np.int64, np.int32}
 _BLOCK = 1 << 16
 _WHOLE_POWERS = 10 ** np.arange(19)
-_POWERS = 10.0 ** np.arange(-LARGEST_EXPONENT, LARGEST_EXPONENT + 1)
+_POWERS = np.array([10.0**exponent for exponent in range(-LARGEST_EXPONENT, LARGEST_EXPONENT + 1)])
 
 
 class Originals(Protocol):
@@ -105,7 +106,7 @@ class Floats(NamedTuple):
     def total(self, signs: np.ndarray) -> Fraction:
         total = Fraction(0)
         for block in blocks(len(signs)):
-            mantissas, exponents = np.frexp(self.values[block] * signs[block])
+            mantissas, exponents = np.frexp((self.values[block] * signs[block]).compress(signs[block] != 0))
             total += _power_sum(np.ldexp(mantissas, 53).astype(np.int64), exponents - 53, 2)
         return total
 
@@ -149,18 +150,31 @@ def scale_reals(values: np.ndarray, room: int = FINE) -> Scaled:
 def check_reals(values: np.ndarray) -> float:
     """Returns the largest size."""
     largest = max(-float(values.min(initial=0)), float(values.max(initial=0)))
-    if not math.isfinite(largest):
-        raise InputError("a weight or bias is not a finite number")
-    if largest > 10.0**LARGEST_EXPONENT:
-        raise InputError(f"a weight or bias is beyond 1e{LARGEST_EXPONENT}")
+    _check_size(largest)
     return largest
+
+
+def _check_size(size: float | Fraction) -> None:
+    if not size < math.inf:
+        raise InputError("a weight or bias is not a finite number")
+    if size > 10.0**LARGEST_EXPONENT:
+        raise InputError(f"a weight or bias is beyond 1e{LARGEST_EXPONENT}")
+
+
+def as_floats(values: Sequence[Any]) -> Reals | None:
+    """None unless floats hold all these numbers exactly."""
+    kinds = set(map(type, values))
+    if kinds <= _FLOATS or (
+        kinds <= _FLOATS | _INTEGERS and all(-(2**53) <= value <= 2**53 for value in values)
+    ):
+        return np.array(values, float)
+    return None
 
 
 def scale_objects(values: Sequence[Any], room: int = FINE) -> Scaled:
     """Any mixture of Python's and numpy's real numbers. None passes through a float that would change it."""
-    kinds = set(map(type, values))
-    if kinds <= {int, float, np.int64, np.float64} and all(-(2**53) <= value <= 2**53 for value in values):
-        return scale_reals(np.array(values, float), room)
+    if (floats := as_floats(values)) is not None:
+        return scale_reals(floats, room)
     numbers = list(map(exact_number, values))
     total = sum(abs(float(number)) for number in numbers)
     denominator = 1
@@ -181,11 +195,11 @@ def exact_number(value: Any) -> Fraction:
     if isinstance(value, Rational | np.bool_):
         whole: Any = int(value) if isinstance(value, np.bool_) else value
         number = Fraction(int(whole.numerator), int(whole.denominator))
-        check_reals(np.array([float(min(abs(number), Fraction(10**300)))]))
+        _check_size(abs(number))
         return number
     if not isinstance(value, Real | Decimal):
         raise InputError(f"every weight must be a real number, but one is {value!r:.40}")
-    check_reals(np.array([math.nan if isinstance(value, Decimal) and value.is_nan() else float(value)]))
+    _check_size(math.nan if isinstance(value, Decimal) and value.is_nan() else abs(float(value)))
     if isinstance(value, Decimal) and value and value.adjusted() < -LARGEST_EXPONENT:
         raise InputError(f"a weight or bias is below 1e-{LARGEST_EXPONENT}")
     if isinstance(value, float) and not value.is_integer() and float(short := f"{value:.15g}") == value:
@@ -258,7 +272,7 @@ def _total_and_smallest(parts: Iterator[Reals]) -> tuple[float, float]:
 
 def _power_sum(digits: Integers, exponents: np.ndarray, base: int) -> Fraction:
     """The sum of `digits * base ** exponents` over a block. Floats add its 32-bit halves exactly."""
-    lowest = int(exponents.min())
+    lowest = int(exponents.min(initial=0))
     high, low = (
         np.bincount(exponents - lowest, half).tolist() for half in (digits >> 32, digits & 2**32 - 1)
     )

@@ -14,7 +14,7 @@ from sepsat.formula.clauses import HARD, Clauses, Formula, from_dimacs, starts_o
 from sepsat.formula.errors import InputError
 from sepsat.formula.formats.dimacs import NEGATIVE_WEIGHT, check_total
 from sepsat.formula.formats.limits import Limits
-from sepsat.formula.formats.numbers import COARSE, Scaled, exact_number, scale_objects
+from sepsat.formula.formats.numbers import COARSE, Scaled, as_floats, check_reals, exact_number, scale_objects
 from sepsat.formula.formats.programs import program_problem
 from sepsat.formula.formats.quadratic import cut_problem
 from sepsat.formula.formats.rounding import with_rounding
@@ -91,14 +91,16 @@ def from_graph(graph: Any, limits: Limits) -> Problem:
 
 
 def _clause_weights(weights: Sequence[Any]) -> Scaled:
-    numbers = weights if set(map(type, weights)) <= {int} else list(map(exact_number, weights))
-    if min(numbers, default=0) < 0:
-        clause = next(clause for clause, number in enumerate(numbers, 1) if number < 0)
-        raise InputError(f"{NEGATIVE_WEIGHT}, but that of soft clause {clause} is")
-    if any(number.denominator > 1 for number in numbers):
+    floats = as_floats(weights)
+    if floats is not None:
+        check_reals(floats)
+    numbers = np.array(list(map(exact_number, weights)), object) if floats is None else floats
+    if (negative := numbers < 0).any():
+        raise InputError(f"{NEGATIVE_WEIGHT}, but that of soft clause {negative.argmax() + 1} is")
+    if (numbers % 1).any():
         return scale_objects(weights, COARSE)
-    if max(numbers, default=0) >= 2**63:
+    if numbers.max(initial=0) >= 2**63:
         raise InputError("a soft clause's weight must be below 2^63")
-    whole = np.fromiter(map(int, numbers), np.int64)
+    whole = numbers.astype(np.int64)
     check_total(whole)
     return Scaled(whole)

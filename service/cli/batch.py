@@ -126,7 +126,8 @@ def write_solutions(entries: list[Entry], folder: Path) -> None:
             )
             written.add(entry.name)
             path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_text("\n".join(entry.job.result.evaluation_lines()) + "\n")
+            lines = [*entry.job.result.value_lines(), *entry.job.result.evaluation_lines()]
+            path.write_text("\n".join(lines) + "\n")
 
 
 def print_table(entries: list[Entry]) -> None:

@@ -73,7 +73,10 @@ def solve(
 
     for warning in result.warnings:
         print(f"sepsat: warning: {warning}", file=sys.stderr)
-    print(result.model_dump_json() if as_json else "\n".join(progress.closing_lines(result)), flush=True)
+    lines = (
+        [result.model_dump_json()] if as_json else [*result.value_lines(), *progress.closing_lines(result)]
+    )
+    print("\n".join(lines), flush=True)
     if report is not None:
         from sepsat.service.web.report import write_report
 

@@ -10,6 +10,8 @@ const VERDICTS = {
   unknown: "No answer found",
 };
 
+const MOST_VALUES = 300;
+
 /** Build the view inside `root`. Returns the function that shows a result and its tree's outline. */
 export function resultView(root) {
   const notices = html("div");
@@ -35,7 +37,10 @@ export function resultView(root) {
   costCard.append(html("div", { class: "panels" }, cost.element, finish.element));
   treeCard.append(tree.element, noTree);
   gainCard.append(gains);
-  root.replaceChildren(notices, tiles, costCard, html("div", { class: "pair" }, treeCard, gainCard));
+  const valueCard = card("Values that are not 0");
+  const values = html("div");
+  valueCard.append(values);
+  root.replaceChildren(notices, tiles, costCard, html("div", { class: "pair" }, treeCard, gainCard), valueCard);
 
   let drawnOutline;
   return function show(result, outline) {
@@ -49,6 +54,8 @@ export function resultView(root) {
       costLegend.replaceChildren(...costKeys(result));
       gains.replaceChildren(gainTable(result.history));
     }
+    valueCard.hidden = !result.values;
+    values.replaceChildren(...valueList(result.values ?? {}));
     noTree.hidden = Boolean(outline?.length);
     tree.element.hidden = treeLegend.hidden = !noTree.hidden;
     if (outline?.length && outline !== drawnOutline)
@@ -68,6 +75,16 @@ function key(shape, label) {
 function cautions({ warnings, precision }) {
   if (precision === null) return warnings;
   return [...warnings, `The search used rounded weights, so its costs are true to within ${precision}.`];
+}
+
+function valueList(values) {
+  const nonzero = Object.entries(values).filter(([, value]) => value);
+  const shown = nonzero
+    .slice(0, MOST_VALUES)
+    .map(([label, value]) => html("li", {}, html("span", {}, label), html("strong", {}, number(value))));
+  const rest = nonzero.length - shown.length;
+  const note = rest ? `And ${number(rest)} more, in the job's JSON.` : shown.length ? "" : "Every value is 0.";
+  return [html("ul", { class: "values" }, ...shown), html("p", { class: "muted" }, note)];
 }
 
 function totalGain(history) {

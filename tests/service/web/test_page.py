@@ -1,5 +1,6 @@
 import re
 
+import dimod
 import pytest
 from playwright.sync_api import expect
 
@@ -48,6 +49,14 @@ def test_a_wrong_token_is_asked_for_again(page, server):
     assert "secret.wcnf" not in page.content()
     sign_in(page)
     expect(page.locator("#job-name")).to_have_text("secret.wcnf")
+
+
+def test_a_models_values_are_shown_by_their_labels(home):
+    cqm = dimod.CQM()
+    cqm.set_objective(dimod.Binary("idle") - dimod.Integer(TAG, upper_bound=7))
+    submit(home, "model.cqm", cqm.to_file().read())
+    expect(home.locator(".values li > *")).to_have_text([TAG, "7"])
+    expect(tile(home, "Objective")).to_have_text("-7")
 
 
 def test_a_file_named_like_a_tag_is_solved_downloaded_and_deleted(home, server):
