@@ -114,7 +114,9 @@ class SeparatorComposite(dimod.ComposedSampler):
         assert isinstance(model, Model)
 
         settings = self._child_settings(given, options, source, problem, model)
-        settings["time_limit"] = max(deadline.remaining, min(_LEAST_SECONDS, options.seconds))
+        asked = given.get("num_reads", 1)
+        wanted, set_aside = affordable_rows(model, asked, options.seconds)
+        settings["time_limit"] = max(deadline.remaining - set_aside, min(_LEAST_SECONDS, options.seconds))
         stop = EarlyStop(
             given.get("energy_threshold"),
             given.get("convergence"),
@@ -123,7 +125,6 @@ class SeparatorComposite(dimod.ComposedSampler):
             given.get("progress"),
             given.get("cancel"),
         )
-        asked = given.get("num_reads", 1)
         recorder = recorded_solve(
             problem,
             self._child,
@@ -131,7 +132,7 @@ class SeparatorComposite(dimod.ComposedSampler):
             Hooks(stop.observe if stop.needs_results else None, stop),
             _initial(given.get("initial_state"), options.maximize),
             given.get("scheduler"),
-            wanted=min(asked, affordable_rows(model, options.seconds)),
+            wanted,
         )
         rows = rows_of(recorder, problem, model, 0.0 if stop.is_set() else deadline.remaining)
         if len(rows) < asked:

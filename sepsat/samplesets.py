@@ -16,17 +16,19 @@ from sepsat.formula.quadratic import Quadratic
 from sepsat.recorder import ResultRecorder
 from sepsat.solving import solve
 
-_TERMS_A_SECOND = 10**7
-"""Of the time limit. Valuing this many terms takes a few hundredths of a second."""
-_TERMS_A_ROW = 5000  # What a row costs beyond its terms.
+_SECONDS_A_TERM, _SECONDS_A_ROW = 5e-9, 5e-5  # To make, check and value one row.
+_SHARE_FOR_ROWS = 0.2
+_LEAST_FOR_ROWS, _MOST_FOR_ROWS = 0.1, 20.0
 _NEAREST_SECONDS = 1.0
 _FINEST_SHARE = 2**20
 
 
-def affordable_rows(model: Model, seconds: float) -> int:
-    """How many rows can be checked and valued in a small share of the time limit."""
+def affordable_rows(model: Model, asked: int, limit: float) -> tuple[int, float]:
+    """How many rows fit in a share of the time limit, and the seconds to set aside for them."""
     terms = model.num_variables + len(model.objective.couplings) + 10 * len(model.constraints.variables)
-    return max(1, int(min(max(seconds, 3), 100) * _TERMS_A_SECOND / (terms + _TERMS_A_ROW)))
+    each, share = _SECONDS_A_ROW + terms * _SECONDS_A_TERM, _SHARE_FOR_ROWS * limit
+    rows = min(asked, 1 + int(min(max(share, _LEAST_FOR_ROWS), _MOST_FOR_ROWS) / each))
+    return rows, min(share, rows * each)
 
 
 def rows_of(
@@ -63,10 +65,10 @@ def _with_neighbours(objective: Quadratic, answers: list[Assignment], wanted: in
     seen = {answer.tobytes() for answer in answers}
     waiting = [(objective.value(answer), order, answer) for order, answer in enumerate(answers)]
     least = waiting[0][0]
-    rows: list[Assignment] = []
+    rows: list[tuple[int, Assignment]] = []
     while waiting and len(rows) < wanted:
         cost, _, answer = heapq.heappop(waiting)
-        rows.append(answer)
+        rows.append((cost, answer))
         missing = wanted - len(rows)
         if len(rows) > 1 and len(waiting) >= 2 * missing:
             continue
@@ -80,7 +82,7 @@ def _with_neighbours(objective: Quadratic, answers: list[Assignment], wanted: in
             if costs[variable] >= least and (key := flipped.tobytes()) not in seen:
                 seen.add(key)
                 heapq.heappush(waiting, (int(costs[variable]), len(seen), flipped))
-    return sorted(rows, key=objective.value)
+    return [answer for _, answer in sorted(rows, key=lambda row: row[0])]
 
 
 def _flip_costs(objective: Quadratic, assignment: Assignment) -> Integers:

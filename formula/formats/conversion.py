@@ -24,6 +24,7 @@ from sepsat.formula.substitution import normalise
 _MOST_GADGET_CLAUSES = 50_000_000
 _LIMB_BITS = 21
 _EXACT = decimal.Context(prec=2500)  # More digits than any double has.
+_NEAR = decimal.Context(prec=18)
 
 
 class _Reduced(NamedTuple):
@@ -216,5 +217,6 @@ def _write_rows(file: IO[bytes], pairs: Integers, multiples: Integers, unit: Fra
 
 
 def _spell(number: Fraction) -> str:
-    """Exactly: units are made of twos and fives, so the decimal ends."""
-    return format(_EXACT.divide(number.numerator, number.denominator), "f")
+    """Exactly, if the decimal ends, as it does for every file's numbers."""
+    ends = pow(10, number.denominator.bit_length(), number.denominator) == 0
+    return format((_EXACT if ends else _NEAR).divide(number.numerator, number.denominator), "f")

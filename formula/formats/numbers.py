@@ -213,6 +213,8 @@ def scale_rationals(numbers: Rationals, reach: np.ndarray | int = 1) -> Scaled:
     numerators, denominator = numbers
     numerators = narrowed(np.where(reach, numerators, 0))
     total = int(np.abs(times(numerators, reach)).sum())
+    if total > denominator * 10**300:
+        raise InputError("the objective or a penalty can pass 1e300")
     common = abs(int(np.gcd.reduce(numerators, initial=0))) or denominator
     for divisor in (math.gcd(common, denominator), common):
         if total // divisor < _EXACT_TOTAL:

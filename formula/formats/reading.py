@@ -20,6 +20,7 @@ _OPENINGS = {
     "lp": rb"%b(?:%b)\b" % (_LEADING, lp.OPENING),
     "mps": rb"%b(?:name|rows|objsen[sc]e)\s" % _LEADING,
 }
+_BY_FIRST_CHARACTER = {b"{": "bqm", b"[": "bqm", b"*": "opb", b"\\": "lp"}
 
 
 def read_file(source: File, format: str | None, maximize: bool, limits: Limits) -> Problem:
@@ -55,8 +56,8 @@ def _recognise(text: Text) -> str:
             return name
     first = text.next_line()
     words = [word.lower() for word in first.words[:2]]
-    if words and words[0][:1] in b"{[":
-        return "bqm"
+    if words and words[0][:1] in _BY_FIRST_CHARACTER:
+        return _BY_FIRST_CHARACTER[words[0][:1]]
     if words == [b"p", b"qubo"]:
         return "qubo"
     # `5 0` is an empty clause of weight 5, and not a graph without edges.
