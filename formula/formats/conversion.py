@@ -16,6 +16,7 @@ import numpy as np
 from sepsat.formula.arrays import Integers
 from sepsat.formula.clauses import INFEASIBLE, Formula
 from sepsat.formula.errors import UsageError
+from sepsat.formula.formats.penalties import with_penalties
 from sepsat.formula.formats.writing import write_cnf, write_comments, write_wcnf
 from sepsat.formula.gadgets import soften, to_max2sat, to_quadratic
 from sepsat.formula.problem import Problem
@@ -25,6 +26,8 @@ _MOST_GADGET_CLAUSES = 50_000_000
 _LIMB_BITS = 21
 _EXACT = decimal.Context(prec=2500)  # More digits than any double has.
 _NEAR = decimal.Context(prec=18)
+
+Writer = Callable[[Problem, IO[bytes]], list[str]]
 
 
 class _Reduced(NamedTuple):
@@ -108,14 +111,18 @@ def _bqm_json(problem: Problem, file: IO[bytes]) -> list[str]:
     return notes
 
 
-WRITERS: dict[str, Callable[[Problem, IO[bytes]], list[str]]] = {
+def _unconstrained(write: Writer) -> Writer:
+    return lambda problem, file: write(with_penalties(problem), file)
+
+
+WRITERS: dict[str, Writer] = {
     "wcnf": _wcnf,
     "cnf": _cnf,
-    "max2sat": _max2sat,
-    "maxcut": _maxcut,
-    "qubo": _qubo,
-    "bqm": _bqm,
-    "bqm-json": _bqm_json,
+    "max2sat": _unconstrained(_max2sat),
+    "maxcut": _unconstrained(_maxcut),
+    "qubo": _unconstrained(_qubo),
+    "bqm": _unconstrained(_bqm),
+    "bqm-json": _unconstrained(_bqm_json),
 }
 
 
@@ -130,7 +137,9 @@ def _reduce(problem: Problem) -> _Reduced:
         )
     max2sat, added = to_max2sat(soften(formula))
     notes = []
-    if formula.hard.any():
+    if problem.original is not None and problem.original.program.rows.hard.any():
+        notes.append("hard constraints became penalties: check an answer against the original")
+    elif formula.hard.any():
         notes.append("hard clauses became penalties: check an answer against the original")
     notes += _encoding_notes(problem, max2sat)
     return _Reduced(max2sat, problem.shift - problem.scale * added, notes)
@@ -142,6 +151,8 @@ def _encoding_notes(problem: Problem, written: Formula) -> list[str]:
         notes.append(f"the variables after the first {problem.num_bits} are auxiliary: minimise over them")
     if original is not None and not original.bits.are_the_variables:
         notes.append("integers and spins became bits: sepsat verify checks those against the original")
+    if original is not None and problem.precision is not None:
+        notes.append(f"the weights were rounded, which moves the objective by up to {problem.precision:.3g}")
     if original is not None and original.widened:
         notes.append("some constraints were rounded: check an answer against the original")
     if original is not None and original.program.top is not None:

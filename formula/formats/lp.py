@@ -35,7 +35,20 @@ _HEADING = re.compile(
     re.MULTILINE | re.IGNORECASE,
 )
 _NAME = rb"[^\0\s\d.+\-*^<>=:\[\]\\/](?:[^\s+\-*^<>=:\[\]\\]++|\[[^\s\[\]]*+\])*+"
-_TOKEN = re.compile(rb"\n|%b(?:[ \t]*+:)?|\d[\w.]*+:|%b|[<>=]++|->|\\.*|\0[^\0]*+\0|\S" % (_NAME, UNSIGNED))
+_TOKEN = re.compile(
+    b"|".join(
+        [
+            rb"\n",
+            _NAME + rb"(?:[ \t]*+:)?",
+            rb"\d[\w.]{0,255}+:",  # A constraint's name may start with a digit.
+            UNSIGNED,
+            rb"[<>=]++|->",
+            rb"\\.*",  # A comment.
+            rb"\0[^\0]*+\0",  # A heading.
+            rb"\S",
+        ]
+    )
+)
 _KINDS = {kind: rb"\0(?:%b)\0" % heading for kind, heading in _HEADINGS.items()} | {
     "n": UNSIGNED,
     "s": rb"[+-]",
@@ -47,6 +60,7 @@ _KINDS = {kind: rb"\0(?:%b)\0" % heading for kind, heading in _HEADINGS.items()}
 _WORD = re.compile(b"|".join(b"(%b)" % pattern for pattern in _KINDS.values()), re.IGNORECASE)
 _SENSES = SENSES | {b"<": AT_MOST, b">": AT_LEAST}
 
+# The grammar, over the tokens' kinds.
 _SQUARE = rb"n?v(?:\*v|\^n)"
 _TERM = rb"(?:nv?+|v|\[(?:s*+%b(?:s++%b)*+)?\](?:/n)?+)" % (_SQUARE, _SQUARE)
 _SUM = rb"(?:s*+%b(?:s++%b)*+)?+" % (_TERM, _TERM)
@@ -54,6 +68,7 @@ _VALUE = rb"s*+[ni]"
 _OBJECTIVE = re.compile(rb"Ol?%b" % _SUM)
 _CONSTRAINT = re.compile(rb"l?(?:(%b)r)?%br(%b)" % (_VALUE, _SUM, _VALUE))
 _BOUND = re.compile(rb"vf|(?:(%b)r)?(v)(?:r(%b))?" % (_VALUE, _VALUE))
+# As much as is right of a statement that is not, which leads to the token to blame.
 _UNFINISHED_SUM = re.compile(
     rb"[Ol]*+(?:%br(?=s*+n?[v\[]))?%b(?:r|s*+(?:\[(?:s*+%b)*+s*+n?v?)?)" % (_VALUE, _SUM, _SQUARE)
 )

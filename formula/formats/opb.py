@@ -26,6 +26,7 @@ _HEADINGS = {b"min": "o", b"max": "o", b"soft": "t"}
 _PRODUCT = rb"nv++"
 _OPENING = re.compile(rb"(?:tn?;)?(?:o(?:%b|n)*+;)?" % _PRODUCT)
 _CONSTRAINTS = re.compile(rb"(?:(?:\[n\])?(?:%b)*+rn;)*+" % _PRODUCT)
+# How a faulty constraint may begin, and what should have come next.
 _BEGINNINGS = {
     rb"(?:\[n\])?(?:%b)*+rn" % _PRODUCT: "';'",
     rb"(?:\[n\])?(?:%b)*+r" % _PRODUCT: "a number",

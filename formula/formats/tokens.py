@@ -17,7 +17,7 @@ from sepsat.formula.program import AT_LEAST, AT_MOST, EQUAL, INFINITY
 from sepsat.formula.rationals import Rationals
 
 UNSIGNED = rb"(?:\d++\.?+\d*+|\.\d++)(?:[eE][+-]?\d++)?"
-NUMBER = re.compile(rb"[+-]?[ \t]*+" + UNSIGNED)
+NUMBER = re.compile(rb"(?:[+-][ \t]*+)?" + UNSIGNED)
 SENSES = {b"<=": AT_MOST, b"=<": AT_MOST, b"=": EQUAL, b"==": EQUAL, b">=": AT_LEAST, b"=>": AT_LEAST}
 INFINITIES = (b"inf", b"infinity")
 _BLOCK = 1 << 20

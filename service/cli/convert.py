@@ -44,7 +44,7 @@ def convert(
     if target not in WRITERS:
         raise UsageError(f"choose the new format with --to: one of {', '.join(WRITERS)}")
     problem = read_and_warn(file, options)
-    if problem.precision is not None:
+    if problem.precision is not None and problem.original is None:
         log.warning(
             "the new file has rounded weights, which move the objective by up to %g", problem.precision
         )

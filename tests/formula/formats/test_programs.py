@@ -14,8 +14,10 @@ from hypothesis import strategies as st
 import sepsat
 from sepsat import InputError, LimitError, Limits, read
 from sepsat.formula.clauses import INFEASIBLE
+from sepsat.formula.formats.penalties import with_penalties
 from tests.formula.formats.test_reading import SAVINGS
 from tests.models import WHOLE, answers_by_dimod, assert_means, cqms
+from tests.oracles import all_assignments
 
 OPB = "* #variable= 3 #constraint= 2\n* café\nmin: +3 x1 -2 x2 ~x3 ;\n+1 x1 +1 x2 >= 1 ;\n2 x1 -1 x3 = 1;\n"
 WBO = "soft: 9 ;\n[4] +1 x1 +1 x2 >= 2 ;\n[6] -1 x2 >= 0 ;\n[3] +1 ~x1 >= 1 ;\n"
@@ -312,3 +314,17 @@ def test_any_damage_gives_a_model_or_an_input_error(original, random):
     assert math.isfinite(problem.objective(np.zeros(problem.num_variables, np.uint8)))
     if original == CQM:
         assert list(problem.formula) == list(read(CQM).formula)
+
+
+@given(cqms(vartypes=["BINARY", "BINARY", "INTEGER"], products=False))
+def test_a_qubo_with_penalties_keeps_the_energies_and_the_optimum(cqm):
+    answers, problem = answers_by_dimod(cqm), read(cqm)
+    penalised = with_penalties(problem)
+    if not answers or penalised is problem or penalised.num_variables > 11:
+        return
+    rows, least = all_assignments(penalised.num_variables), {}
+    for row, cost in zip(rows, penalised.formula.costs(rows).tolist(), strict=True):
+        key = setting(problem.labels, problem.values(row).tolist())
+        least[key] = min(least.get(key, math.inf), penalised.shift + penalised.scale * cost)
+    assert {key: float(least.pop(key)) for key in answers} == pytest.approx(answers, abs=1e-5)
+    assert min(least.values(), default=math.inf) > max(answers.values()) - 1e-5
