@@ -20,7 +20,8 @@ from matplotlib.figure import Figure
 
 from benchmarks.report import markdown_table, output, publish
 from sepsat.classical.exact.width.methods import dc, dp
-from sepsat.classical.search.context import Incumbent, Search
+from sepsat.classical.search.context import Search
+from sepsat.classical.search.incumbent import Incumbent
 from sepsat.decompose.graph import constraint_graph
 from sepsat.decompose.narrowing import narrow_decomposition
 from sepsat.decompose.steps import finish

@@ -115,6 +115,11 @@ class Constraints(NamedTuple):
         activities = self.activities(assignment)
         return np.maximum(0, np.maximum(self.lower - activities, activities - self.upper))
 
+    def penalties(self, assignment: Assignment) -> Integers:
+        """What each soft row costs."""
+        violations = self.violations(assignment)
+        return np.where(self.hard | (violations == 0), 0, self.weights * violations**self.exponents)
+
     def take(self, rows: np.ndarray) -> "Constraints":
         """The rows with these numbers, in this order."""
         positions = positions_of(self.starts, rows)

@@ -26,9 +26,7 @@ class Model:
         rows = self.constraints
         if not rows.num_rows:
             return self.objective.value(assignment)
-        violations = rows.violations(assignment)
-        violated = violations > 0
-        if rows.hard[violated].any():
+        if rows.violations(assignment)[rows.hard].any():
             return INFEASIBLE
-        penalties = rows.weights[violated] * violations[violated] ** rows.exponents[violated]
-        return self.objective.value(assignment) + int(penalties.sum())
+        penalties = 0 if rows.hard.all() else int(rows.penalties(assignment).sum())
+        return self.objective.value(assignment) + penalties

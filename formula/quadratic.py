@@ -30,6 +30,12 @@ class Quadratic:
         return cls(np.zeros(count, np.int64), np.empty((0, 2), np.int32), np.empty(0, np.int64))
 
     @classmethod
+    def of(cls, linear: Integers, pairs: Indices, couplings: Integers) -> "Quadratic":
+        """With the least constant that its clauses need."""
+        units = _with_negative_couplings(linear, pairs, couplings)
+        return cls(linear, pairs, couplings, -int(units[units < 0].sum()))
+
+    @classmethod
     def binary(
         cls, count: int, pairs: Indices, coefficients: Integers, overwrite: bool = False
     ) -> "Quadratic":
@@ -37,9 +43,7 @@ class Quadratic:
 
         With `overwrite`, the result takes over the arrays instead of copying them.
         """
-        linear, pairs, couplings = _split(count, pairs, coefficients, overwrite)
-        units = _with_negative_couplings(linear, pairs, couplings)
-        return cls(linear, pairs, couplings, -int(units[units < 0].sum()))
+        return cls.of(*_split(count, pairs, coefficients, overwrite))
 
     @classmethod
     def spin(cls, count: int, pairs: Indices, coefficients: Integers, overwrite: bool = False) -> "Quadratic":
@@ -52,6 +56,14 @@ class Quadratic:
     @property
     def num_variables(self) -> int:
         return len(self.linear)
+
+    @cached_property
+    def is_cut(self) -> bool:
+        """Every assignment has the value of its complement."""
+        sums = 2 * self.linear
+        for side in range(2):
+            np.add.at(sums, self.pairs[:, side], self.couplings)
+        return not sums.any()
 
     def value(self, assignment: Assignment) -> int:
         values = np.ascontiguousarray(assignment, np.uint8)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sepsat.formula.compiled import kernel
+from sepsat.formula.compiled import as_int, kernel
 
 RandomState = NDArray[np.uint64]
 
@@ -28,6 +28,6 @@ def random_bits(state: RandomState) -> np.uint64:
 
 
 @kernel
-def random_below(state: RandomState, bound: int) -> np.int64:
+def random_below(state: RandomState, bound: int) -> int:
     """A uniform integer in [0, bound), for a bound below 2^32."""
-    return np.int64(((random_bits(state) >> np.uint64(32)) * np.uint64(bound)) >> np.uint64(32))
+    return as_int(((random_bits(state) >> np.uint64(32)) * np.uint64(bound)) >> np.uint64(32))

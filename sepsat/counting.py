@@ -9,7 +9,8 @@ import numpy as np
 
 from sepsat.classical.counting.choice import METHODS, count_optima
 from sepsat.classical.reductions import reduce
-from sepsat.classical.search.context import Incumbent, Search
+from sepsat.classical.search.context import Search
+from sepsat.classical.search.incumbent import Incumbent
 from sepsat.decompose.steps import finish
 from sepsat.formula.clauses import HARD, INFEASIBLE, Formula
 from sepsat.formula.deadline import Deadline, Expired

@@ -5,7 +5,8 @@ from itertools import pairwise, product
 import numpy as np
 from hypothesis import strategies as st
 
-from sepsat.classical.search.context import Incumbent, Search
+from sepsat.classical.search.context import Search
+from sepsat.classical.search.incumbent import Incumbent
 from sepsat.formula.clauses import HARD, INFEASIBLE, Formula
 from sepsat.formula.deadline import Deadline
 from sepsat.formula.substitution import normalise

@@ -13,7 +13,8 @@ from sepsat.classical.exact.branching.plans import bfs_separator
 from sepsat.classical.exact.branching.statistics import Statistics
 from sepsat.classical.exact.branching.two_sat import global_2sat, local_2sat
 from sepsat.classical.exact.branching.vectors import branching_number
-from sepsat.classical.search.context import Incumbent, Search
+from sepsat.classical.search.context import Search
+from sepsat.classical.search.incumbent import Incumbent
 from sepsat.decompose.graph import constraint_graph
 from sepsat.formula.clauses import Clauses, Formula
 from sepsat.formula.deadline import Deadline

@@ -6,7 +6,8 @@ from benchmarks.papers.greedy_model import satisfied_per_variable
 from benchmarks.report import markdown_table
 from sepsat.classical.heuristics.greedy import greedy_search
 from sepsat.classical.heuristics.gsat import gsat, ols
-from sepsat.classical.search.context import Incumbent, Search, Technique
+from sepsat.classical.search.context import Search, Technique
+from sepsat.classical.search.incumbent import Incumbent
 from sepsat.formula.clauses import Formula
 from sepsat.formula.deadline import Deadline
 from sepsat.formula.generators.uniform import degenerate

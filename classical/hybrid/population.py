@@ -13,7 +13,8 @@ import numpy as np
 
 from sepsat.classical.exact.width.narrow_part import optimise_narrow_part
 from sepsat.classical.hybrid.contraction import MOST_MEMBERS, Contraction, contract, is_cut
-from sepsat.classical.search.context import Search, Solution, Steps
+from sepsat.classical.search.context import Search, Steps
+from sepsat.classical.search.incumbent import Solution
 from sepsat.formula.arrays import Assignment
 from sepsat.formula.clauses import INFEASIBLE, Formula
 

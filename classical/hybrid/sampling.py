@@ -21,7 +21,7 @@ from sepsat.decompose.tree import TreeBuilder
 
 # A sweep is kept to about this many leaves, so that the incumbent does not go stale under it.
 _LEAVES = 32
-_TREE_SHARE = 1 / 5
+TREE_SHARE = 1 / 5
 # About what building a tree takes, for each literal and for each halving.
 _BUILDING_SECONDS = 1e-7
 # So many leaves are timed before the time of all is foretold.
@@ -33,7 +33,7 @@ def sample_tree(
 ) -> None:
     """Send every leaf of one tree, without a pause, unless that would take over a fifth of the time."""
     formula, incumbent, deadline = search.formula, search.incumbent, search.deadline
-    started, allowed = deadline.elapsed, math.inf if search.repeatable else _TREE_SHARE * deadline.seconds
+    started, allowed = deadline.elapsed, math.inf if search.repeatable else TREE_SHARE * deadline.seconds
     halvings = math.log2(max(1, formula.num_variables / solver.budget))
     if _BUILDING_SECONDS * halvings * len(formula.clauses.literals) > allowed / 2:
         warn("the whole tree would take over a fifth of the time, so the sampler got the trees of parts")
