@@ -36,6 +36,28 @@ def _read_and_write() -> None:
     read(dimod.BQM({}, {(0, 1): 1}, 0, "BINARY").to_file()).objective(np.ones(2, np.uint8))
 
 
+def _quadratic_models() -> list[object]:
+    """Dense QUBOs in both widths of integers, one with penalties, and a set partitioning problem."""
+    import dimod
+
+    models: list[object] = []
+    for largest in (9, 2**20):
+        dense = dimod.generators.gnp_random_bqm(70, 1, "BINARY", random_state=0)
+        dense.scale(largest)
+        models.append(
+            dimod.BQM(
+                {}, {pair: round(bias) - largest // 2 for pair, bias in dense.quadratic.items()}, 0, "BINARY"
+            )
+        )
+    penalised = dimod.generators.combinations(30, 3, strength=9)
+    penalised.add_linear_inequality_constraint([(v, v + 3) for v in range(8)], 9, "load", ub=20)
+    rows = [
+        f"+1 x{row + 1} +1 x{(row + 1) % 60 + 1} +1 x{(row + 7) % 60 + 1} = 1 ;" for row in range(0, 60, 2)
+    ]
+    costs = " ".join(f"+{1 + column % 7} x{column + 1}" for column in range(60))
+    return [*models, penalised, "\n".join([f"min: {costs} ;", *rows]).encode()]
+
+
 def exercises() -> dict[str, Callable[[], object]]:
     small = random_ksat(14, 60, length=2, max_weight=9, hard=4)
     briefly = partial(solve, seed=0, workers=1, rounds=1, time_limit=60)
@@ -46,6 +68,11 @@ def exercises() -> dict[str, Callable[[], object]]:
         "reductions": lambda: briefly(b"h 1 0\nh -1 2 0\n2 -2 3 0\n"),
         "pure": lambda: briefly(torus(20, 20), strategy="pure"),
         "auto": lambda: briefly(random_ksat(900, 6000, hard=900), qubits=20),
+        "models": lambda: [
+            briefly(model, strategy=strategy, qubits=20)
+            for model in _quadratic_models()
+            for strategy in ("auto", "pure")
+        ],
         "annealing": lambda: [
             finish(Annealer(normalise(f), np.random.default_rng(0)).anneal(1)) for f in weighted
         ],

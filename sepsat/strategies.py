@@ -6,25 +6,21 @@ from functools import partial
 
 import numpy as np
 
-from sepsat.classical.heuristics.sat import first_feasible
-from sepsat.classical.hybrid.population import Population
-from sepsat.classical.reductions import Reduction, reduce
-from sepsat.classical.search import portfolio
-from sepsat.classical.search.context import Incumbent, Search
+from sepsat.classical.search.context import Search
+from sepsat.classical.search.forms import Forms, clause_form
+from sepsat.classical.search.incumbent import Form, Incumbent
+from sepsat.classical.search.lineup import Lineup
 from sepsat.classical.search.scheduler import RoundRobin, Schedule, follow
+from sepsat.formula.arrays import Assignment
 from sepsat.formula.clauses import Formula
 from sepsat.formula.deadline import Deadline
-from sepsat.formula.encoding import to_formula
 from sepsat.formula.model import Model
-from sepsat.formula.substitution import normalise
+from sepsat.leaf_work import Leaves
 from sepsat.methods import run_method
 from sepsat.options import Options
 from sepsat.recorder import ResultRecorder
 from sepsat.sampling import Sampling
 from sepsat.threads import ThreadGroup
-
-_QUICK_PROOF_SECONDS = 0.15
-_EXACT_PROVER_WEIGHT = 6
 
 
 @dataclass(frozen=True)
@@ -39,58 +35,58 @@ class Run:
     threads: ThreadGroup
 
     def start(self) -> None:
-        formula = normalise(self.given if isinstance(self.given, Formula) else to_formula(self.given))
         if self.options.method:
-            run_method(self.options.method, self._search(Reduction.identity(formula)))
+            form, _ = clause_form(self.given, self.deadline, reduced=False)
+            run_method(self.options.method, self._search(form))
         elif self.options.strategy == "pure":
-            search = self._search(Reduction.identity(formula))
-            search.run(first_feasible(search))
-            if not search.over:
-                self.sampling.run_alone(search, self.sampling.rounds)
+            Leaves(self._forms(reduced=False), self.sampling).run_alone()
         else:
-            self._portfolio(self._search(reduce(formula, self.deadline)))
+            self._portfolio(self._forms(reduced=True))
         self.deadline.stop()
 
-    def _search(self, reduction: Reduction) -> Search:
+    def _forms(self, reduced: bool) -> Forms:
+        if isinstance(self.given, Model):
+            return Forms(self._search(Form.identity(self.given)), reduced)
+        form, kept = clause_form(self.given, self.deadline, reduced)
+        return Forms(self._search(form), reduced, kept)
+
+    def _search(self, form: Form) -> Search:
+        recorder = self.recorder
+
+        def on_other(assignment: Assignment) -> None:
+            if recorder.wanted > 1 or recorder.best is None:
+                recorder.record_other(form.lift(assignment))
+
         incumbent = Incumbent(
-            reduction.formula,
-            on_answer=lambda assignment, source: self.recorder.record_answer(
-                reduction.lift(assignment), source
-            ),
-            on_bound=self.recorder.record_bound,
+            form.subject,
+            on_answer=lambda assignment, source: recorder.record_answer(form.lift(assignment), source),
+            on_bound=recorder.record_bound,
+            on_other=on_other,
         )
-        if self.recorder.best is not None:
-            incumbent.offer(reduction.project(self.recorder.best), "reduction")
+        if recorder.best is not None and form.project is not None:
+            incumbent.offer(form.project(recorder.best), "reduction")
         rng, repeatable = np.random.default_rng(self.seed), self.options.rounds is not None
         return Search(incumbent, self.deadline, rng, self.options.memory_cap, repeatable)
 
-    def _portfolio(self, search: Search) -> None:
-        """`auto` and `exact`. An easy formula is proven before anything else is even set up."""
-        exact, rounds = self.options.strategy == "exact", self.options.rounds
-        prover_weight = _EXACT_PROVER_WEIGHT if exact else 1
+    def _portfolio(self, forms: Forms) -> None:
+        """`auto` and `exact`. An easy problem is proven before anything else is even set up."""
+        search = forms.search
+        lineup = Lineup(forms, exact=self.options.strategy == "exact")
+        rounds = self.options.rounds
         with closing(Schedule(search) if rounds is None else RoundRobin(search, rounds)) as schedule:
-            schedule.add([portfolio.ordered_prover()])
-            schedule.run(_QUICK_PROOF_SECONDS)
-            schedule.add([portfolio.starter(), *portfolio.quick_provers(search.formula, prover_weight)])
-            schedule.run(_QUICK_PROOF_SECONDS)
+            schedule.run_stages(lineup.opening())
             if search.over:
                 return
-            population = Population(search.formula, search.rng)
-            self._start_workers(search, schedule, population, prover_weight)
-            self.sampling.join(search, schedule, self.sampling.beside(population))
+            workers = self.options.threads
+            for worker in range(1, workers):
+                stages = lineup.stages(first=False, last=worker == workers - 1)
+                self.threads.start(partial(follow, search.fork(), stages))
+            if self.scheduler is not None:
+                from sepsat.cluster import spread
+
+                remote = forms.clausal.search.fork()
+                self.threads.start(partial(remote.run, spread(remote, self.scheduler)))
+            schedule.run_stages(lineup.stages(first=True, last=workers == 1))
+            if not search.over:
+                Leaves(forms, self.sampling).join(schedule)
             schedule.run()
-
-    def _start_workers(
-        self, search: Search, own: Schedule, population: Population, prover_weight: float
-    ) -> None:
-        """Every worker improves. The first has the quick provers already, and the last takes the slow."""
-        shares = [portfolio.improvers(search.formula, population) for _ in range(self.options.threads)]
-        shares[-1] += portfolio.slow_provers(search.formula, prover_weight)
-        own.add(shares[0])
-        for entries in shares[1:]:
-            self.threads.start(partial(follow, search.fork(), entries))
-        if self.scheduler is not None:
-            from sepsat.cluster import spread
-
-            remote = search.fork()
-            self.threads.start(partial(remote.run, spread(remote, self.scheduler)))

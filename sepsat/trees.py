@@ -1,17 +1,21 @@
 """`tree`: the separator tree of a problem, without solving it."""
 
 from collections.abc import Hashable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sepsat.classical.constrained.items import Items
+from sepsat.classical.constrained.leaves import in_variables, item_graph
 from sepsat.decompose.leaves import Leaf
 from sepsat.decompose.separator_width import TreeWidths, compare_builders
 from sepsat.decompose.tree import Node, TreeBuilder
 from sepsat.formula.arrays import Indices
 from sepsat.formula.clauses import Formula
 from sepsat.formula.deadline import Deadline
+from sepsat.formula.model import Model
 from sepsat.formula.problem import Problem
 from sepsat.formula.substitution import normalise
 from sepsat.inputs import read_and_warn
@@ -24,7 +28,7 @@ from sepsat.result import OutlineNode, TreeShape
 if TYPE_CHECKING:
     import networkx
 
-    from sepsat.qpu.dwave.remote import Estimate
+    from sepsat.qpu.dwave.remote import Estimate, RemoteSolver
 
 _OUTLINE_NODES = 600
 
@@ -59,17 +63,35 @@ def tree(source: Any, **settings: Any) -> Tree:
     """Cut a problem into leaves of at most `qubits` QUBO variables. `settings` are fields of `Options`."""
     options = Options.checked(**settings)
     problem = read_and_warn(source, options)
-    formula, rng = normalise(problem.formula), np.random.default_rng(options.seed or 0)
+    rng = np.random.default_rng(options.seed or 0)
+    if isinstance(problem.given, Model) and problem.given.constraints.num_rows:
+        return _tree_of_items(Items.of(problem.given), options, rng)
+    formula = normalise(problem.formula)
     if options.sampler != "qpu":
         budget = options.qubits or OFFLINE_BUDGET
         root = TreeBuilder(formula, budget, Deadline()).tree(rng)
         return Tree(formula, root, shape_of(root, budget))
-    request = SamplerRequest("qpu", options.qubits, options.solver, settings=sampler_settings(options))
-    with open_qpu(request, Usage(name="qpu"), rng, Deadline()) as solver:
+    with _qpu(options, rng) as solver:
         root, budget, rounds = solver.cut(formula, variable_labels(problem, formula))
         boundary = rng.integers(0, 2, formula.num_variables, np.uint8)
         estimate = solver.estimate(next(rounds), lambda variables: Leaf.cut(formula, variables, boundary))
         return Tree(formula, root, shape_of(root, budget), estimate)
+
+
+def _tree_of_items(items: Items, options: Options, rng: np.random.Generator) -> Tree:
+    """A leaf of moves needs a qubit for each one-hot group or single variable, and may be a clique."""
+    budget = options.qubits or OFFLINE_BUDGET
+    if options.sampler == "qpu":
+        with _qpu(options, rng) as solver:
+            budget = solver.budget
+    graph = item_graph(items, rng)
+    root = in_variables(items, TreeBuilder(graph, budget, Deadline()).tree(rng))
+    return Tree(graph, root, shape_of(root, budget))
+
+
+def _qpu(options: Options, rng: np.random.Generator) -> "AbstractContextManager[RemoteSolver]":
+    request = SamplerRequest("qpu", options.qubits, options.solver, settings=sampler_settings(options))
+    return open_qpu(request, Usage(name="qpu"), rng, Deadline())
 
 
 def sampler_settings(options: Options) -> SamplerSettings:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sepsat.classical.quadratic.cooling import geometric
 from sepsat.formula.arrays import Assignment, Indices, Integers, Reals
 from sepsat.formula.clauses import Clauses, Formula, Occurrences
 from sepsat.formula.compiled import kernel
@@ -65,9 +66,10 @@ class Annealer:
         words = rng.integers(0, 2**LANES, len(terms.biases), np.uint32) if starts is None else _pack(starts)
         hot, cold = _HOT * self._flip_cost, _COLD * self._flip_cost
         steps = min(sweeps, _TEMPERATURES)
-        temperatures = np.geomspace(cold * (hot / cold) ** heat, cold, steps)
+        temperatures = geometric(cold * (hot / cold) ** heat, cold, np.linspace(0, 1, steps))
         schedule = np.repeat(temperatures, np.diff(np.arange(steps + 1) * sweeps // steps))
-        schedule = np.concatenate([schedule, np.geomspace(cold, cold / 8, 2 + sweeps // 50), np.zeros(3)])
+        freezing = geometric(cold, cold / 8, np.linspace(0, 1, 2 + sweeps // 50))
+        schedule = np.concatenate([schedule, freezing, np.zeros(3)])
         per_step = max(1, _WORK_PER_STEP // self.work)
         thresholds = np.empty(_THRESHOLDS + LANES, terms.biases.dtype)
         for start in range(0, len(schedule), per_step):
@@ -85,7 +87,7 @@ def typical_flip_cost(formula: Formula) -> float:
     clause depends on that variable.
     """
     weights = np.maximum(formula.clauses.weights, 0).astype(float)
-    squares = weights**2 * np.exp2(np.minimum(0, 2 - formula.lengths))
+    squares = np.ldexp(weights**2, np.minimum(0, 2 - formula.lengths))
     sums = np.bincount(formula.clauses.literals >> 1, np.repeat(squares, formula.lengths))
     return float(np.sqrt(sums[sums > 0]).mean()) if sums.any() else 1.0
 

@@ -20,7 +20,7 @@ class Replicas:
     """From random assignments, ever more slowly; or reheated from the best, enough to rearrange parts."""
 
     def __init__(self, population: Population, reheated: bool) -> None:
-        self.turns = 0
+        self.runs = 0
         self._population = population
         self._reheated = reheated
 
@@ -45,7 +45,7 @@ class Replicas:
                 return
             population.admit(champion)
             yield from population.breed(search)
-            self.turns += 1
+            self.runs += 1
             # An anneal is worth nothing until it ends, so none may take much of the time that is left.
             affordable = _HORIZON_SHARE * search.horizon / max(1e-3, search.deadline.elapsed - started)
             sweeps *= min(_REHEATED_GROWTH if self._reheated else _GROWTH, affordable)

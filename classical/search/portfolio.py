@@ -1,8 +1,4 @@
-"""The techniques that `auto` and `exact` draw on, and their base shares of the time.
-
-Shares are relative. A technique that is paying earns up to 30 more, and `prover_weight` multiplies the
-provers' shares: it is what sets `exact` apart.
-"""
+"""The techniques that `auto` and `exact` draw on for a formula. Their shares are in `tuning`."""
 
 from contextlib import suppress
 from functools import partial
@@ -22,19 +18,13 @@ from sepsat.classical.heuristics.sat import first_feasible
 from sepsat.classical.heuristics.weighting import local_search
 from sepsat.classical.heuristics.windows import narrow_windows
 from sepsat.classical.hybrid.population import Population
-from sepsat.classical.search.context import Incumbent, Search, Steps
-from sepsat.classical.search.scheduler import Account, Entry, at_once, follow, has_answer
+from sepsat.classical.search import tuning
+from sepsat.classical.search.context import Search, Steps
+from sepsat.classical.search.incumbent import Incumbent
+from sepsat.classical.search.scheduler import Account, Entry, Team, at_once, follow, has_answer
 from sepsat.formula.arrays import Assignment
 from sepsat.formula.clauses import Formula
 from sepsat.formula.deadline import Deadline, Expired
-
-# Branch and bound is out of its depth above this size. It overestimates its work, most of all early on.
-_MOST_BRANCHING_VARIABLES = 1000
-_BRANCHING_PESSIMISM, _BRANCHING_DOUBT = 30, 3
-_BRANCHING_TRIAL_SECONDS, _NARROW_TRIAL_SECONDS = 0.4, 3.0
-_QUICKLY_DECOMPOSED_LITERALS = 100_000
-_SHORT_CLAUSE = 4
-_ENCODING_SHARE = 2 / 3
 
 
 def starter() -> Entry:
@@ -44,67 +34,85 @@ def starter() -> Entry:
         if search.incumbent.best is None and not search.over:
             yield from first_feasible(search, greedy_assignment(search.formula, search.rng))
 
-    return Entry(start, base=10, ready=at_once)
+    return Entry(start, tuning.START, ready=at_once)
 
 
 def ordered_prover() -> Entry:
-    """It withdraws at once unless the clauses are long and nearly intervals, where nothing else compares."""
-    return Entry(prove_if_ordered, base=30, ready=at_once)
+    return Entry(prove_if_ordered, tuning.PS_WIDTH, ready=at_once)
 
 
-def quick_provers(formula: Formula, prover_weight: float) -> list[Entry]:
+def quick_provers(formula: Formula) -> list[Entry]:
     """Those that settle an easy formula at once. The first withdraws where the width is hopeless."""
-    least, opening = (3, 20) if _is_encoded(formula) else (0.6, 2)
-
-    def cores_share(account: Account) -> float:
-        # A bound that has not moved yet says nothing: the first call may find a model of every clause.
-        if len(account.bounds) == 1:
-            return prover_weight * (least + opening / (1 + 2 * account.seconds))
-        return prover_weight * (least + 20 * min(1, 8 * account.closing) * account.closed)
 
     def narrow_share(account: Account) -> float:
-        # On a large formula, just finding out that it is too wide takes a good part of a second.
-        small = len(formula.clauses.literals) <= _QUICKLY_DECOMPOSED_LITERALS
-        return prover_weight * (8 if small and account.seconds < _NARROW_TRIAL_SECONDS else 1.5)
+        small = len(formula.clauses.literals) <= tuning.QUICKLY_DECOMPOSED_LITERALS
+        on_trial = small and account.seconds < tuning.NARROW_TRIAL_SECONDS
+        return tuning.NARROW_TRIAL if on_trial else tuning.NARROW_LATER
 
-    return [Entry(prove_if_narrow, narrow_share, ready=at_once), Entry(cores, cores_share)]
+    return [Entry(prove_if_narrow, narrow_share, ready=at_once), core_prover(formula)]
 
 
-def slow_provers(formula: Formula, prover_weight: float) -> list[Entry]:
-    progress = Statistics()
+def core_prover(formula: Formula) -> Entry:
+    encoded = _is_encoded(formula)
+    least = tuning.CORES_LEAST_ON_ENCODINGS if encoded else tuning.CORES_LEAST
+    opening = tuning.CORES_OPENING_ON_ENCODINGS if encoded else tuning.CORES_OPENING
+
+    def cores_share(account: Account) -> float:
+        has_found_a_core = len(account.bounds) > 1
+        if not has_found_a_core:
+            return least + opening / (1 + account.seconds / tuning.CORES_OPENING_SECONDS)
+        pace = min(1, account.closing / tuning.CORES_FULL_PACE)
+        return least + tuning.CORES_CLOSING * pace * account.closed
+
+    return Entry(cores, cores_share)
+
+
+def slow_provers(formula: Formula) -> list[Entry]:
+    statistics = Statistics()
 
     def branching_share(account: Account) -> float:
-        reach = progress.explored * account.search.deadline.remaining
-        if account.seconds < _BRANCHING_PESSIMISM * reach:
-            return prover_weight * (30 if account.seconds < _BRANCHING_DOUBT * reach else 8)
-        return prover_weight * (2 if account.seconds < _BRANCHING_TRIAL_SECONDS else 0.2)
+        # At its pace so far it needs `seconds / explored`, which is compared without dividing by zero.
+        affordable = statistics.explored * account.search.deadline.remaining
+        if account.seconds < tuning.BRANCHING_SURE_OVERRUN * affordable:
+            return tuning.BRANCHING_SURE
+        if account.seconds < tuning.BRANCHING_LIKELY_OVERRUN * affordable:
+            return tuning.BRANCHING_LIKELY
+        on_trial = account.seconds < tuning.BRANCHING_TRIAL_SECONDS
+        return tuning.BRANCHING_TRIAL if on_trial else tuning.BRANCHING_HOPELESS
 
-    # Long clauses have to be split into chains, which makes the bound both slow and weak.
-    chained = len(formula.clauses.literals) > _SHORT_CLAUSE * formula.num_clauses
-    entries = [Entry(lower_bound, base=0.3 if chained or _is_encoded(formula) else 1.5)]
-    if formula.num_variables <= _MOST_BRANCHING_VARIABLES:
-        entries.append(Entry(partial(branch, statistics=progress), branching_share))
-    return entries
+    if formula.num_variables > tuning.MOST_BRANCHING_VARIABLES:
+        return []
+    return [Entry(partial(branch, statistics=statistics), branching_share)]
+
+
+def width_bound(formula: Formula) -> Entry:
+    chained = len(formula.clauses.literals) > tuning.SHORT_CLAUSE * formula.num_clauses
+    weak = chained or _is_encoded(formula)
+    return Entry(lower_bound, tuning.WIDTH_BOUND_WHERE_WEAK if weak else tuning.WIDTH_BOUND)
 
 
 def improvers(formula: Formula, population: Population) -> list[Entry]:
     fresh, reheated = Replicas(population, reheated=False), Replicas(population, reheated=True)
-    if _is_encoded(formula):
-        annealing, weighting, sat = 0.05, 2, 15
-    else:
-        # Annealing is at its best on pairs. With longer clauses, weighting often wins, but late and at once.
-        annealing, weighting, sat = 1, 2 if formula.longest_clause <= 2 else 12, 3
-    return [
-        # Annealing has nothing to show until a turn ends, so it is hurried there: first fresh, then reheated.
-        Entry(fresh, lambda _: annealing * (5 if fresh.turns else 25), ready=at_once),
+    annealing = [
+        Entry(fresh, lambda _: tuning.FRESH_ANNEALING if fresh.runs else tuning.HURRIED_ANNEALING, at_once),
         Entry(
             reheated,
-            lambda _: annealing * (3 if reheated.turns > 1 else 25),
-            ready=lambda search: fresh.turns > 0 and has_answer(search),
+            lambda _: tuning.REHEATED_ANNEALING if reheated.runs > 1 else tuning.HURRIED_ANNEALING,
+            ready=lambda search: fresh.runs > 0 and has_answer(search),
         ),
-        Entry(partial(local_search, population=population), base=weighting, ready=at_once),
-        Entry(guided_search, base=sat),
-        Entry(narrow_windows, base=0.5),
+    ]
+    if _is_encoded(formula):
+        annealing = [entry.times(tuning.ANNEALING_ON_ENCODINGS) for entry in annealing]
+        weighting, sat = tuning.WEIGHTING_ON_ENCODINGS, tuning.GUIDED_SAT_ON_ENCODINGS
+    else:
+        pairs_only = formula.longest_clause <= 2
+        weighting = tuning.WEIGHTING_ON_PAIRS if pairs_only else tuning.WEIGHTING_ON_LONGER_CLAUSES
+        sat = tuning.GUIDED_SAT
+    return [
+        *annealing,
+        Entry(partial(local_search, population=population), weighting, ready=at_once),
+        Entry(guided_search, sat),
+        Entry(narrow_windows, tuning.WINDOWS),
     ]
 
 
@@ -116,7 +124,7 @@ def improve(
     if first is not None:
         search.incumbent.offer(first, "start")
     with suppress(Expired):
-        follow(search, [starter(), *improvers(formula, Population(formula, search.rng))])
+        follow(search, [[Team(search, [starter(), *improvers(formula, Population(formula, search.rng))])]])
     return None if search.incumbent.best is None else search.incumbent.assignment()
 
 
@@ -127,4 +135,4 @@ def _is_encoded(formula: Formula) -> bool:
     show it, and would lose the time to whatever makes small gains sooner.
     """
     priced = np.count_nonzero(np.bincount(formula.only(~formula.hard).clauses.literals >> 1))
-    return bool(formula.num_variables - priced > _ENCODING_SHARE * formula.num_variables)
+    return bool(formula.num_variables - priced > tuning.ENCODED_SHARE * formula.num_variables)

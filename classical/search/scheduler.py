@@ -13,13 +13,9 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from sepsat.classical.search import tuning
 from sepsat.classical.search.context import Search, Steps, Technique
 from sepsat.formula.compiled import clock
-
-_STEPS_PER_ROUND = 8
-_EARNED_SHARE = 30.0
-# Earnings count in full only after this long, so that slow starters get to show theirs.
-_TRIAL_SECONDS = 3.0
 
 
 @dataclass(eq=False)
@@ -63,54 +59,81 @@ class Entry(NamedTuple):
     """Its share of the time while it improves nothing."""
     ready: Callable[[Search], bool] = has_answer
 
+    def share(self, account: Account) -> float:
+        return self.base(account) if callable(self.base) else self.base
+
+    def times(self, factor: float | Callable[[Account], float]) -> "Entry":
+        multiplier = self._replace(base=factor)
+        return self._replace(base=lambda account: multiplier.share(account) * self.share(account))
+
+
+class Team(NamedTuple):
+    """Techniques, and the search of the form on which they work."""
+
+    search: Search
+    entries: list[Entry]
+
+
+Stage = list[Team]
+
 
 @dataclass(eq=False)
-class _Arm:
+class _Task:
     entry: Entry
     account: Account
     steps: Steps
-    turn: float
-    """Seconds used, each divided by the share at the time. The arm that is furthest behind goes next."""
+    virtual_time: float
+    """Seconds used, each divided by the share at the time. The task that is furthest behind goes next."""
 
 
 class Schedule:
     def __init__(self, search: Search) -> None:
         self._search = search
-        self._arms: list[_Arm] = []
+        self._tasks: list[_Task] = []
         self._seconds = self._last_gain = 0.0
 
     def add(self, entries: Iterable[Entry], search: Search | None = None) -> None:
         """The entries work on `search`, if that is another form of the schedule's own problem."""
-        turn = min((arm.turn for arm in self._arms), default=0.0)
+        virtual_time = min((task.virtual_time for task in self._tasks), default=0.0)
         for entry in entries:
             own = (search or self._search).fork()
             account = Account(own, [(0.0, own.incumbent.proven)])
-            self._arms.append(_Arm(entry, account, entry.technique(own), turn))
+            self._tasks.append(_Task(entry, account, entry.technique(own), virtual_time))
 
     def run(self, seconds: float = math.inf) -> None:
         """Follow the gains for some seconds, or until the search is over."""
         end = self._seconds + seconds
         while self._seconds < end and not self._search.over and (ready := self._ready()):
-            arm = min(ready, key=lambda arm: arm.turn)
-            for waiting in self._arms:
-                waiting.turn = max(waiting.turn, arm.turn)
-            self._step(arm)
+            task = min(ready, key=lambda task: task.virtual_time)
+            for waiting in self._tasks:
+                waiting.virtual_time = max(waiting.virtual_time, task.virtual_time)
+            self._step(task)
+
+    def run_stages(self, stages: Iterable[Stage]) -> None:
+        """Add each stage, and run for a moment before the next is set up."""
+        for stage in stages:
+            for search, entries in stage:
+                self.add(entries, search)
+            if stage:
+                self.run(tuning.OPENING_SECONDS)
+            if self._search.over:
+                return
 
     def close(self) -> None:
-        for arm in self._arms:
-            arm.steps.close()
+        for task in self._tasks:
+            task.steps.close()
 
-    def _ready(self) -> list[_Arm]:
-        return [arm for arm in self._arms if arm.entry.ready(self._search)]
+    def _ready(self) -> list[_Task]:
+        return [task for task in self._tasks if task.entry.ready(task.account.search)]
 
-    def _step(self, arm: _Arm) -> None:
-        account, view = arm.account, arm.account.search.incumbent
+    def _step(self, task: _Task) -> None:
+        account, view = task.account, task.account.search.incumbent
         started, gain = clock(), view.gain
-        finished = next(arm.steps, StopIteration) is StopIteration
+        finished = next(task.steps, StopIteration) is StopIteration
         seconds = clock() - started
         self._seconds += seconds
         if finished:
-            self._arms.remove(arm)
+            self._tasks.remove(task)
             return
         account.seconds += seconds
         if view.gain > gain:
@@ -118,15 +141,18 @@ class Schedule:
             self._last_gain = self._seconds
         if view.proven > account.bounds[-1][1]:
             account.bounds.append((account.seconds, view.proven))
-        arm.turn += seconds / self._share(arm)
+        task.virtual_time += seconds / self._share(task)
 
-    def _share(self, arm: _Arm) -> float:
-        base = arm.entry.base(arm.account) if callable(arm.entry.base) else arm.entry.base
-        if not arm.account.merit:
+    def _share(self, task: _Task) -> float:
+        base = task.entry.share(task.account)
+        if not task.account.merit:
             return base
-        earned = arm.account.rate / sum(other.account.rate for other in self._arms)
+        earned = task.account.rate / sum(other.account.rate for other in self._tasks)
         freshness = self._last_gain / self._seconds
-        return base + _EARNED_SHARE * earned * freshness * min(1.0, self._seconds / _TRIAL_SECONDS) ** 2
+        return (
+            base
+            + tuning.EARNED_SHARE * earned * freshness * min(1.0, self._seconds / tuning.TRIAL_SECONDS) ** 2
+        )
 
 
 class RoundRobin(Schedule):
@@ -138,17 +164,17 @@ class RoundRobin(Schedule):
 
     def run(self, seconds: float = math.inf) -> None:
         """One round in place of any number of seconds, or else all the rounds."""
-        for _ in range(_STEPS_PER_ROUND * (self._rounds if seconds == math.inf else 1)):
+        for _ in range(tuning.STEPS_PER_ROUND * (self._rounds if seconds == math.inf else 1)):
             if not (ready := self._ready()):
                 return
-            for arm in ready:
+            for task in ready:
                 if self._search.over:
                     return
-                self._step(arm)
+                self._step(task)
 
 
-def follow(search: Search, entries: Iterable[Entry]) -> None:
-    """Share this thread among the entries until the search is over."""
+def follow(search: Search, stages: Iterable[Stage]) -> None:
+    """Share this thread among the techniques of these stages until the search is over."""
     with closing(Schedule(search)) as schedule:
-        schedule.add(entries)
+        schedule.run_stages(stages)
         schedule.run()

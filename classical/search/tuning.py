@@ -1,0 +1,94 @@
+"""The numbers that decide which technique gets how much of the time.
+
+A share is relative: a technique runs for its share of all the shares in its thread.
+"""
+
+# The scheduler.
+EARNED_SHARE = 30.0
+"""Divided among the techniques by their gain per second, on top of their base shares."""
+TRIAL_SECONDS = 3.0
+"""Earnings count in full only after this long, so that slow starters get to show theirs."""
+STEPS_PER_ROUND = 8
+"""What each technique gets in one round of a repeatable run."""
+OPENING_SECONDS = 0.15
+"""The first techniques run for this long before the next are even set up."""
+
+# The shape of a problem.
+DENSE_DEGREE = 64
+"""From this many couplings a variable, a quadratic model is searched as it stands before it is as clauses."""
+TABU_VARIABLES_PER_DEGREE = 150
+"""Tabu search scans all variables for each flip, so it needs at most this many per unit of degree."""
+ENCODED_SHARE = 2 / 3
+"""A formula is an encoding if this share of its variables is in no soft clause."""
+SHORT_CLAUSE = 4
+"""Above this mean length, clauses are split into chains, and the width bound is slow and weak."""
+QUICKLY_ENCODED_LITERALS = 20_000
+"""A model of this size becomes clauses at once, since a proof may be a matter of milliseconds."""
+ENCODED_LITERALS_PER_SECOND, LONGEST_PLANNED_SECONDS = 40_000, 100.0
+"""A dense or constrained model becomes clauses only if it has at most this size for each second allowed."""
+QUICKLY_DECOMPOSED_LITERALS = 100_000
+"""Above this size, just finding out that a formula is too wide takes a good part of a second."""
+MOST_BRANCHING_VARIABLES = 1000
+"""Branch and bound is not tried on more."""
+
+# Finding the first answer.
+START = 10.0
+"""GreedySearch and then a SAT solver."""
+START_BY_WEIGHTING = 20.0
+"""Constraint weighting, until there is an answer."""
+START_BY_ANNEALING = 5.0
+"""Annealing with priced rows, until there is an answer."""
+START_BY_HIGHS = 4.0
+"""An integer program with no objective, where the real one is quadratic."""
+
+# Improving a formula's answer.
+FRESH_ANNEALING, REHEATED_ANNEALING = 5.0, 3.0
+HURRIED_ANNEALING = 25.0
+"""Annealing has nothing to show until a run ends, so its first runs get this share."""
+ANNEALING_ON_ENCODINGS = 0.05
+"""A factor on annealing's shares. An encoding's variables change only together, so flips seldom pay."""
+WEIGHTING_ON_PAIRS, WEIGHTING_ON_LONGER_CLAUSES, WEIGHTING_ON_ENCODINGS = 2.0, 12.0, 2.0
+"""On longer clauses it often beats annealing, but with one late jump, for which it needs time unearned."""
+GUIDED_SAT, GUIDED_SAT_ON_ENCODINGS = 3.0, 15.0
+WINDOWS = 0.5
+
+# Improving a quadratic model's answer.
+TABU, TABU_ON_DENSE = 2.0, 16.0
+FIELD_ANNEALING_ON_DENSE = 8.0
+
+# Improving a constrained model's answer.
+KEPT_ANNEALING, PRICED_ANNEALING = 10.0, 10.0
+CONSTRAINT_WEIGHTING = 2.0
+INTEGER_PROGRAMS, LINEAR_NEIGHBOURHOODS = 80.0, 6.0
+"""For a linear objective."""
+LAGRANGIAN = 40.0
+"""For a linear objective under counts alone."""
+
+# One form beside another.
+CLAUSES_BESIDE_MODEL = 0.15
+"""A factor on all shares of the clauses' techniques, where a dense or constrained model has its own."""
+GROUPS_BESIDE_CLAUSES = 0.25
+"""A factor on all shares of the moves' techniques, where their groups were found in hard clauses."""
+LEAST_AGREEMENT, GUESS_TRIAL_SECONDS, DOUBTED_GUESS = 0.85, 0.15, 0.1
+"""Constraints recovered from penalties are doubted if the best answer keeps less than this share of them.
+The shares of their techniques then fall by the last factor, each after its trial."""
+PENALTIES_BESIDE_CONSTRAINTS = 0.2
+"""A factor on the shares of a QUBO's own techniques, while the best answer keeps all that was recovered."""
+
+# Proving.
+EXACT_PROVER_WEIGHT = 6.0
+"""A factor on the provers' shares. It is what sets `exact` apart."""
+PS_WIDTH = 30.0
+"""It withdraws at once unless the clauses are long and nearly intervals, where nothing else compares."""
+NARROW_TRIAL, NARROW_LATER, NARROW_TRIAL_SECONDS = 8.0, 1.5, 3.0
+"""The width methods: on a small formula for their first seconds, and otherwise."""
+CORES_LEAST, CORES_LEAST_ON_ENCODINGS = 0.6, 3.0
+CORES_OPENING, CORES_OPENING_ON_ENCODINGS, CORES_OPENING_SECONDS = 2.0, 20.0, 0.5
+"""More until the first core, since the first call may satisfy every clause. It halves in these seconds."""
+CORES_CLOSING, CORES_FULL_PACE = 20.0, 1 / 8
+"""More by the gap closed, in full while the latter half of its time closed this part of the gap."""
+BRANCHING_SURE, BRANCHING_LIKELY, BRANCHING_TRIAL, BRANCHING_HOPELESS = 30.0, 8.0, 2.0, 0.2
+BRANCHING_SURE_OVERRUN, BRANCHING_LIKELY_OVERRUN = 3.0, 30.0
+"""Branch and bound overestimates its work, so a proof is sure or likely up to these multiples of the time."""
+BRANCHING_TRIAL_SECONDS = 0.4
+WIDTH_BOUND, WIDTH_BOUND_WHERE_WEAK = 1.5, 0.3

@@ -1,0 +1,88 @@
+"""Which leaves the sampler gets: parts of a formula, moves that keep constraints, or cheap flips."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sepsat.classical.constrained.leaves import TreeMoves
+from sepsat.classical.constrained.start import start_blind
+from sepsat.classical.heuristics.sat import first_feasible
+from sepsat.classical.hybrid.move_rounds import MoveRounds
+from sepsat.classical.quadratic.leaves import CheapFlips
+from sepsat.classical.search.context import Search, Steps
+from sepsat.classical.search.forms import Constrained, Forms, Unconstrained
+from sepsat.classical.search.scheduler import Schedule, has_answer
+from sepsat.decompose.leaves import LeafSolver
+from sepsat.sampling import Sampling
+
+_TRIAL_ROUNDS = 2
+
+
+@dataclass(frozen=True)
+class Leaves:
+    forms: Forms
+    sampling: Sampling
+
+    def run_alone(self) -> None:
+        """`pure`: the sampler by itself, from a start that was found without regard to the objective."""
+        forms, search = self.forms, self.forms.search
+        if forms.constrained is not None:
+            start_blind(forms.constrained.search, patient=forms.constrained.penalised is None)
+        if not has_answer(search) and not forms.has_constraints and not search.over:
+            if forms.is_dense:
+                count = search.incumbent.subject.num_variables
+                search.incumbent.offer(search.rng.integers(0, 2, count, np.uint8), "start")
+            else:
+                search.run(first_feasible(forms.clausal.search))
+        if has_answer(search) and not search.over:
+            self.sampling.run_alone(search, self._pure)
+
+    def join(self, schedule: Schedule) -> None:
+        """`auto`: the sampler beside the other techniques."""
+        forms, warn = self.forms, self.sampling.recorder.warn
+        constrained, dense = forms.constrained, forms.unconstrained if forms.is_dense else None
+        if constrained is not None and (forms.has_constraints or constrained.is_trusted):
+            self.sampling.join(
+                constrained.search,
+                schedule,
+                lambda search, solver: self._moves(constrained, search, solver).from_incumbent(warn),
+            )
+        elif dense is not None:
+            self.sampling.join(
+                dense.search,
+                schedule,
+                lambda search, solver: self._flips(dense, search, solver).from_incumbent(warn),
+            )
+        else:
+            clausal = forms.clausal
+            self.sampling.join(
+                clausal.search, schedule, self.sampling.beside(clausal.population, clausal.kept)
+            )
+
+    def _pure(self, _: Search, solver: LeafSolver) -> Steps:
+        forms, limit = self.forms, self.sampling.options.rounds
+        constrained, unconstrained = forms.constrained, forms.unconstrained
+        # Only leaves of the formula itself let an exhaustive sampler end in a proof.
+        aims_at_proof = solver.exhaustive and not forms.has_constraints
+        if constrained is not None and has_answer(constrained.search) and not aims_at_proof:
+            moves = self._moves(constrained, constrained.search, solver)
+            if constrained.penalised is not None:
+                # If the guess is wrong, leaves of single flips will gain by breaking it.
+                yield from moves.cycles(_TRIAL_ROUNDS)
+                penalised = constrained.penalised
+                yield from self._flips(penalised, penalised.search, solver).cycles(_TRIAL_ROUNDS)
+            if constrained.penalised is None or constrained.is_trusted:
+                yield from moves.cycles(limit)
+                return
+        if unconstrained is not None and forms.is_dense and not aims_at_proof:
+            yield from self._flips(unconstrained, unconstrained.search, solver).cycles(limit)
+        else:
+            yield from self.sampling.rounds(forms.clausal.search, solver)
+
+    def _moves(self, form: Constrained, search: Search, solver: LeafSolver) -> MoveRounds:
+        source = TreeMoves(search, form.items, solver.budget, self.sampling.recorder.record_tree)
+        return MoveRounds(search, solver, source)
+
+    def _flips(self, form: Unconstrained, search: Search, solver: LeafSolver) -> MoveRounds:
+        source = CheapFlips(search, form.elite, solver.budget, self.sampling.recorder.record_tree)
+        return MoveRounds(search, solver, source)
