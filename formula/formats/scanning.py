@@ -5,6 +5,7 @@ keep byte positions only; a position becomes a line when there is something to s
 
 Nearly all of a large file is clauses of short integers, one to a line. `_plain_clauses` reads those eight
 bytes at a time, with no branch on a number's length, and leaves any other clause to the general loop.
+`_plain_rows` does the same for rows.
 """
 
 import re
@@ -26,7 +27,7 @@ Words = NDArray[np.uint64]
 """Overlapping: word i is the eight bytes from position i."""
 
 _NEWLINE, _SPACE, _ZERO, _NINE, _PLUS, _MINUS, _POINT, _HASH = b"\n 09+-.#"
-_C, _E, _H = b"ceh"
+_C, _E, _H, _RETURN = b"ceh\r"
 _LOWER_CASE = 0x20
 _EACH_BYTE = 0x0101010101010101
 _LAST_TENTH = (2**63 - 1) // 10
@@ -216,7 +217,14 @@ def _short_number(words: Words, start: int, end: int) -> tuple[int, int]:
 
 @kernel
 def scan_rows(
-    text: Bytes, position: int, columns: int, lowest: int, highest: int, pairs: Indices, values: Decimals
+    text: Bytes,
+    words: Words,
+    position: int,
+    columns: int,
+    lowest: int,
+    highest: int,
+    pairs: Indices,
+    values: Decimals,
 ) -> tuple[Stop, int, int]:
     """Lines of two indices and, if `columns` is 3, a number. Returns why it stopped, where, and the rows."""
     count = column = 0
@@ -226,6 +234,10 @@ def scan_rows(
             if column < columns:
                 return Stop.UNFINISHED, position, count
             count, column = count + 1, 0
+            if columns == 3:
+                position, count = _plain_rows(
+                    words, position, np.int64(count), lowest, highest, pairs, values.digits
+                )
         elif byte <= _SPACE:
             position += 1
         elif _opens_comment(byte):
@@ -246,6 +258,40 @@ def scan_rows(
             pairs[count, column] = index - lowest
             position, column = end, column + 1
     return Stop.END, position, count
+
+
+@kernel
+def _plain_rows(
+    words: Words, position: int, count: Any, lowest: int, highest: int, pairs: Indices, values: Integers
+) -> tuple[int, int]:
+    """Read on from a line feed, while lines are three short integers. Returns the last, and the count."""
+    while position + 32 < len(words):
+        first, after_first, end = _next_short_number(words, position + 1)
+        second, after_second, end = _next_short_number(words, end + 1)
+        negative = _byte(words, end + 1) == _MINUS
+        value, after_value, end = _next_short_number(words, end + 1 + negative)
+        if after_value == _RETURN:
+            after_value, end = _byte(words, end + 1), end + 1
+        in_range = lowest <= min(first, second) and max(first, second) <= highest
+        if not (in_range and after_first == _SPACE and after_second == _SPACE and after_value == _NEWLINE):
+            break
+        row = np.uint64(count)
+        pairs[row, 0], pairs[row, 1], values[row] = (
+            first - lowest,
+            second - lowest,
+            value * (1 - 2 * negative),
+        )
+        position, count = end, count + 1
+    return position, count
+
+
+@kernel
+def _next_short_number(words: Words, start: int) -> tuple[int, int, int]:
+    """As `_short_number`, for the digits from here, and where they end."""
+    others = ~np.int64(words[np.uint64(start)]) & 0x10 * _EACH_BYTE
+    end = start + (trailing_zeros(others | 1 << 60) >> 3)
+    value, after = _short_number(words, start, end)
+    return value, after, end
 
 
 @kernel

@@ -64,7 +64,7 @@ def _rows(text: Text, position: int, layout: str, noun: str, indices: range) -> 
     room = min(text.content.count(b"\n"), len(text.content) // 4) + 1
     pairs, values = np.empty((room, 2), np.int32), Decimals.zeros(room)
     stop, position, count = scan_rows(
-        text.bytes, position, len(layout.split()), indices.start, indices.stop - 1, pairs, values
+        text.bytes, text.words, position, len(layout.split()), indices.start, indices.stop - 1, pairs, values
     )
     if stop == Stop.END:
         return pairs[:count], values.only(slice(count)).scaled()

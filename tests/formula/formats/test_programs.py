@@ -8,7 +8,7 @@ import dimod
 import highspy
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import sepsat
@@ -316,12 +316,12 @@ def test_any_damage_gives_a_model_or_an_input_error(original, random):
         assert list(problem.formula) == list(read(CQM).formula)
 
 
-@given(cqms(vartypes=["BINARY", "BINARY", "INTEGER"], products=False))
+@settings(max_examples=40)
+@given(cqms(WHOLE | st.just(2.5), ["BINARY", "BINARY", "INTEGER"], products=False))
 def test_a_qubo_with_penalties_keeps_the_energies_and_the_optimum(cqm):
     answers, problem = answers_by_dimod(cqm), read(cqm)
     penalised = with_penalties(problem)
-    if not answers or penalised is problem or penalised.num_variables > 11:
-        return
+    assume(answers and penalised is not problem and penalised.num_variables <= 11)
     rows, least = all_assignments(penalised.num_variables), {}
     for row, cost in zip(rows, penalised.formula.costs(rows).tolist(), strict=True):
         key = setting(problem.labels, problem.values(row).tolist())

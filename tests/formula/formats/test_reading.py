@@ -211,6 +211,20 @@ def test_numbers_of_any_length_between_any_blanks(clauses, random):
     assert list(read(text.encode(), format="wcnf").formula) == clauses
 
 
+@given(st.randoms(use_true_random=True))
+def test_rows_of_any_length_between_any_blanks(random):
+    def number(most):
+        return random.randrange(10 ** random.randint(1, most))
+
+    rows = [(number(3), 1000 + number(3), (1 + number(9)) * random.choice([1, -1])) for _ in range(30)]
+    layouts = ["{} {} {}\n"] * 9 + ["{} {} {}\r\n", "{}\t{}  {} \n", "{} {} {}.0\n\n", "{} {} {:+} # 1\n"]
+    text = "p qubo 0 2000 0 30\n" + "".join(random.choice(layouts).format(*row) for row in rows)
+    terms = read(text.encode()).given.objective
+    assert np.column_stack([terms.pairs, terms.couplings]).tolist() == list(map(list, rows))
+    with pytest.raises(InputError, match="'2000' is outside"):
+        read(f"{text}1 2 3\n1 2000 3\n{text[19:]}".encode())
+
+
 @given(st.lists(CLAUSES, max_size=12))
 def test_pysat_reads_what_is_written(clauses):
     file = io.BytesIO()
