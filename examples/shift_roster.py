@@ -42,13 +42,13 @@ def roster_model(free_days):
     return cqm
 
 
-def main(seconds=5.0):
+def main(seconds=5.0, rounds=None):
     rng = np.random.default_rng(1)
     free_days = [(nurse, int(day)) for nurse in NURSES for day in rng.choice(DAYS, 5, replace=False)]
     cqm = roster_model(free_days)
 
     sampler = sepsat.SeparatorComposite()  # On Leap: LeapHybridCQMSampler()
-    best = sampler.sample_cqm(cqm, time_limit=seconds, label="ward roster", seed=1).first
+    best = sampler.sample_cqm(cqm, time_limit=seconds, rounds=rounds, label="ward roster", seed=1).first
     if not best.is_feasible:
         sys.exit(f"No roster keeps every rule. The nearest breaks {np.sum(~best.is_satisfied)}.")
 

@@ -16,8 +16,8 @@ from sepsat.formula.arrays import Reals
 _ROOM = 2**62
 MOST_PLACES = 22
 """Larger powers of ten are not exact in floating point."""
-SHORT = 1e15
-"""A decimal with fewer digits than this survives being stored as a float."""
+_SHORT = 1e12
+"""Many a float has 15 digits by chance, and its decimal unit would crowd out the others' binary one."""
 
 
 class Rationals(NamedTuple):
@@ -37,7 +37,7 @@ class Rationals(NamedTuple):
         long = np.arange(len(values))
         for places in range(MOST_PLACES + 1):
             scaled = np.rint(values[long] * 10.0**places)
-            short = (np.abs(scaled) < SHORT) & (scaled / 10.0**places == values[long])
+            short = (np.abs(scaled) < _SHORT) & (scaled / 10.0**places == values[long])
             digits[long[short]], fives[long[short]] = scaled[short], -places
             long = long[~short]
         twos = fives.copy()

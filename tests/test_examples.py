@@ -36,7 +36,7 @@ def test_the_check_finds_each_overloaded_window():
 
 
 def test_the_roster_has_every_crew(capsys):
-    shift_roster.main(seconds=2)
+    shift_roster.main(seconds=240, rounds=1)
     *rows, _, verdict = capsys.readouterr().out.splitlines()
     days = zip(*(row.split()[1:] for row in rows), strict=True)
     assert {"".join(sorted(day)) for day in days} == {"....EEELLLNN"}

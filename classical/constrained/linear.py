@@ -84,7 +84,7 @@ def linear_neighbourhoods(search: Search, items: Items) -> Steps:
     """Solve connected parts of the model with the rest fixed, as large as HiGHS settles quickly."""
     model, incumbent = items.model, search.incumbent
     columns, size = Columns.of(model.constraints, model.num_variables), float(_FIRST_NEIGHBOURHOOD)
-    while 2 * _FIRST_NEIGHBOURHOOD < model.num_variables:
+    while model.num_variables > 2 * _FIRST_NEIGHBOURHOOD:
         size = min(max(size, _SMALLEST_NEIGHBOURHOOD), model.num_variables / 2)
         moves = Moves.flips(incumbent.assignment(), _neighbourhood(model, columns, int(size), search.rng))
         program = Program(over_moves(items, moves), search)

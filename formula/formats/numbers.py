@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from sepsat.formula.arrays import Integers, Mask, Reals
 from sepsat.formula.errors import InputError
-from sepsat.formula.rationals import MOST_PLACES, SHORT, Rationals, narrowed, nearest_quotients, times
+from sepsat.formula.rationals import MOST_PLACES, Rationals, narrowed, nearest_quotients, times
 
 # A quadratic term can become two clauses, and all clauses together must stay below 2^63.
 _EXACT_TOTAL = 2**61
@@ -25,6 +25,7 @@ FINE = _EXACT_TOTAL - 2**40
 COARSE = 2**48
 """The total that clauses' weights are rounded to, which leaves room for gadgets and penalties."""
 LARGEST_EXPONENT = 250
+_SHORT = 1e15  # A decimal with fewer digits survives being stored as a float.
 _HARMLESS = 1e-4  # A unit, as a share of the smallest weight.
 _FLOATS, _INTEGERS = {float, np.float64, np.float32}, {int, bool, np.int64, np.int32}
 _BLOCK = 1 << 16
@@ -132,7 +133,7 @@ def scale_reals(values: np.ndarray, room: int = FINE) -> Scaled:
     multiples = np.empty(len(values), np.int64)
     for places in range(MOST_PLACES + 1):
         factor = 10.0**places
-        if total * factor >= _EXACT_TOTAL or (places and largest * factor >= SHORT):
+        if total * factor >= _EXACT_TOTAL or (places and largest * factor >= _SHORT):
             break
         if not any(_fill(multiples[block], values[block], factor) for block in blocks(len(values))):
             return Scaled(multiples, Fraction(1, 10**places))

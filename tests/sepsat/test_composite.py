@@ -116,7 +116,7 @@ def test_a_label_for_the_qpu_does_not_trouble_another_child():
 
 
 @pytest.mark.parametrize(
-    "reason", [{"energy_threshold": -50}, {"target": 50, "find_max": True}, {"convergence": 1}]
+    "reason", [{"energy_threshold": -50}, {"target": 50, "find_max": True}, {"convergence": 2}]
 )
 def test_a_search_without_a_time_limit_stops_for_oceans_reasons(reason):
     sampler = SeparatorComposite(strategy="pure", qubits=30, time_limit=float("inf"), seed=1)

@@ -328,3 +328,10 @@ def test_a_qubo_with_penalties_keeps_the_energies_and_the_optimum(cqm):
         least[key] = min(least.get(key, math.inf), penalised.shift + penalised.scale * cost)
     assert {key: float(least.pop(key)) for key in answers} == pytest.approx(answers, abs=1e-5)
     assert min(least.values(), default=math.inf) > max(answers.values()) - 1e-5
+
+
+def test_a_small_cqm_of_random_floats_needs_no_rounding():
+    cqm, biases = dimod.CQM(), np.random.default_rng(0).uniform(-1, 1, 40)
+    cqm.set_objective(dimod.BQM(dict(enumerate(biases)), {}, 0, "BINARY"))
+    result = sepsat.solve(cqm)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(biases[biases < 0].sum()))
