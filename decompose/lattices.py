@@ -29,6 +29,16 @@ Frame = dict[tuple[int, ...], int]
 """The vertices at a few sites around the origin, which are enough to fix the axes."""
 
 
+def edges_of_box(kind: LatticeKind, shape: tuple[int, ...]) -> Indices:
+    """The edges of a lattice of this shape, whose sites are numbered in row order."""
+    sites = np.pad(np.arange(np.prod(shape), dtype=np.int32).reshape(shape), 1, constant_values=-1)
+    axes = tuple(range(len(shape)))
+    pairs = np.vstack(
+        [np.column_stack([sites.ravel(), np.roll(sites, step, axes).ravel()]) for step in STEPS[kind]]
+    )
+    return pairs[(pairs[:, 0] >= 0) & (pairs[:, 0] < pairs[:, 1])]
+
+
 class LatticeGraph(NamedTuple):
     graph: Graph
     kind: LatticeKind

@@ -1,7 +1,7 @@
 """Leaves onto chains of qubits, and readings of those qubits back into leaves.
 
-A chain's strength is the root of half its variable's summed squared couplings: the typical pull on half
-of the chain. That is D-Wave's torque compensation, taken variable by variable so that a hub does not stiffen
+A chain's strength is a share of the root of its variable's summed squared couplings, which is the typical
+pull on it. That is D-Wave's torque compensation, taken variable by variable so that a hub does not stiffen
 every chain. Each connected part of a leaf is then scaled by itself until it meets one of the chip's limits.
 """
 
@@ -18,6 +18,7 @@ from sepsat.qpu.dwave.chip import Chip, Range
 from sepsat.qpu.dwave.ising import LeafModel
 from sepsat.qpu.qubo import pair_keys
 
+_STRENGTH = 0.6
 _RARELY_BROKEN, _OFTEN_BROKEN = 0.005, 0.08
 _LARGEST_BOOST, _BOOST_STEP = 3.0, 1.2
 
@@ -152,7 +153,7 @@ def _strengths(model: LeafModel, boost: float, ratio: float | None) -> Reals:
     if ratio is not None:
         return np.full(len(model.free), ratio * np.abs(model.couplings).max())
     squares = np.bincount(model.pairs.ravel(), np.repeat(model.couplings**2, 2), len(model.free))
-    return boost * np.sqrt(squares / 2)
+    return boost * _STRENGTH * np.sqrt(squares)
 
 
 def _owners_of_couplers(chip: Chip, embedding: Embedding) -> Indices:

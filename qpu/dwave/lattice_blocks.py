@@ -10,11 +10,10 @@ from itertools import cycle
 
 import numpy as np
 
-from sepsat.decompose.graph import Graph, subgraph
+from sepsat.decompose.graph import Graph
 from sepsat.decompose.lattices import STEPS, Frame, LatticeGraph
-from sepsat.decompose.leaves import Block, Embedding
+from sepsat.decompose.leaves import Block
 from sepsat.formula.arrays import Indices, Mask
-from sepsat.qpu.dwave.chains import embeddable
 from sepsat.qpu.dwave.chip import Chip
 from sepsat.qpu.dwave.routing import growth_order
 from sepsat.qpu.dwave.templates import Template, template
@@ -67,24 +66,20 @@ class LatticeBlocks:
             yield block
 
     def _next_block(self, waiting: Mask) -> Block:
-        shape = next(self._templates)
+        box = next(self._templates)
         frame = self._frame_among(waiting)
         if frame is None:
             return Block(np.empty(0, np.int32))
-        grid = self._lattice.unfold(frame, shape.working.shape)
+        grid = self._lattice.unfold(frame, box.working.shape)
         visits = self._visits[grid] - self._visits[grid[grid >= 0]].min()
         # Each visit makes a variable a quarter as wanted.
-        wanted = np.where(grid >= 0, np.ldexp(1.0, -2 * visits.clip(0, 6)) + waiting[grid], 0)
-        corner = _best_corner(wanted, shape.working, self._rng)
+        wanted = np.where(grid >= 0, np.ldexp(1.0, -2 * visits.clip(0, 6)), 0)
+        corner = _best_corner(wanted, box.working, self._rng)
         covered = grid[
-            tuple(slice(start, start + side) for start, side in zip(corner, shape.working.shape, strict=True))
+            tuple(slice(start, start + side) for start, side in zip(corner, box.working.shape, strict=True))
         ]
-        sites = (covered >= 0) & shape.working
-        variables, chains = covered[sites], shape.chains[sites]
-        embedding = Embedding(chains.ravel(), np.arange(len(chains), dtype=np.int32).repeat(chains.shape[1]))
-        edges = subgraph(self._lattice.graph, variables).edges()
-        kept = np.flatnonzero(embeddable(self._chip, embedding, len(variables), edges)).astype(np.int32)
-        return Block(variables[kept], embedding.of_vertices(kept), self._chip.fingerprint)
+        sites = (covered >= 0) & box.working
+        return Block(covered[sites], box.embedding(sites), self._chip.fingerprint)
 
     def _frame_among(self, waiting: Mask) -> Frame | None:
         """Near a waiting variable, or else anywhere."""

@@ -26,6 +26,7 @@ _DEAREST_PATH = 64
 _LARGEST_SEARCH = 600
 # A vertex is given up after so many placements, and the search once it has given up this share.
 _MOST_PLACEMENTS = 20
+_TRIES_PER_LENGTH = 4
 _LOST_ANYWAY, _LOST_SHARE = 8, 0.05
 
 
@@ -66,7 +67,30 @@ def route(
     graph: Graph, first: int, chip: Graph, first_qubit: int, free: Mask, rng: np.random.Generator
 ) -> Embedding:
     """Chains on free qubits for as many vertices as fit, starting with `first` near `first_qubit`."""
-    count, qubits = graph.num_vertices, chip.num_vertices
+    chains, scratch = _workspace(graph, free)
+    order = growth_order(graph, first, graph.num_vertices)
+    placements, stack = np.zeros((2, graph.num_vertices), np.int32)
+    _route(graph, chip, order, first_qubit, chains, scratch, placements, stack, random_state(rng))
+    return _embedding_of(chains)
+
+
+def complete(
+    graph: Graph, embedding: Embedding, chip: Graph, longest: int, rng: np.random.Generator
+) -> Embedding:
+    """Add short chains on the idle qubits, for those vertices without one that can have one."""
+    chains, scratch = _workspace(graph, np.ones(chip.num_vertices, bool))
+    qubits, vertices = embedding
+    chains.owners[qubits], chains.history[qubits] = vertices, _DEAREST_PATH
+    chains.lengths[:] = np.bincount(vertices, minlength=graph.num_vertices)
+    chains.qubits[np.arange(_LONGEST_CHAIN) < chains.lengths[:, np.newaxis]] = qubits[
+        np.argsort(vertices, kind="stable")
+    ]
+    _complete(graph, chip, longest, chains, scratch, random_state(rng))
+    return _embedding_of(chains)
+
+
+def _workspace(graph: Graph, free: Mask) -> tuple[_Chains, _Scratch]:
+    count, qubits = graph.num_vertices, len(free)
     chains = _Chains(
         np.empty((count, _LONGEST_CHAIN), np.int32),
         np.zeros(count, np.int32),
@@ -74,10 +98,10 @@ def route(
         np.zeros(qubits, np.int32),
     )
     sizes = (1, qubits, qubits, qubits, qubits, qubits, _DEAREST_PATH, count, _LONGEST_CHAIN)
-    scratch = _Scratch(*(np.zeros(size, np.int32) for size in sizes))
-    order = growth_order(graph, first, count)
-    placements, stack = np.zeros((2, count), np.int32)
-    _route(graph, chip, order, first_qubit, chains, scratch, placements, stack, random_state(rng))
+    return chains, _Scratch(*(np.zeros(size, np.int32) for size in sizes))
+
+
+def _embedding_of(chains: _Chains) -> Embedding:
     used = np.flatnonzero(chains.owners >= 0).astype(np.int32)
     return Embedding(used, chains.owners[used])
 
@@ -151,6 +175,31 @@ def _route(
                     height += 1
         if lost > _LOST_ANYWAY + _LOST_SHARE * position:
             return
+
+
+@kernel
+def _complete(
+    graph: Graph, chip: Graph, longest: int, chains: _Chains, scratch: _Scratch, random: RandomState
+) -> None:
+    """Shorter chains go first, so that the idle qubits serve the most vertices."""
+    for attempt in range(longest * _TRIES_PER_LENGTH):
+        for vertex in range(len(chains.lengths)):
+            if chains.lengths[vertex]:
+                continue
+            length = _find_chain(graph, chip, vertex, as_int(0), chains, scratch, random)
+            fits, joined = 0 < length <= 1 + attempt // _TRIES_PER_LENGTH, False
+            for qubit in scratch.chain[:length]:
+                fits &= chains.owners[qubit] == _FREE
+            for neighbour in graph.neighbours[graph.starts[vertex] : graph.starts[vertex + 1]]:
+                if chains.lengths[neighbour]:
+                    fits &= scratch.reached[neighbour] == scratch.reached[vertex]
+                    joined = True
+            if fits and joined:
+                chains.lengths[vertex] = length
+                for index in range(length):
+                    qubit = scratch.chain[index]
+                    chains.qubits[vertex, index] = qubit
+                    chains.owners[qubit], chains.history[qubit] = vertex, _DEAREST_PATH
 
 
 @kernel

@@ -4,17 +4,26 @@ Both chips repeat a unit cell, of 24 or 32 qubits. Each table below puts a small
 cell's worth of qubits, so that repeating it gives every lattice edge a coupler and leaves no qubit idle. A
 square lattice needs no chains, and the others chains of two, as in Raymond et al. (arXiv:2202.03044). The
 tables are solutions of that condition by a SAT solver.
+
+A site whose qubit is dead is a hole, which pins its neighbours in every block. So holes are filled from idle
+qubits where they can be, and a cubic template gives up a few of its layers to have idle qubits everywhere.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sepsat.decompose.lattices import LatticeKind
+from sepsat.decompose.graph import Graph
+from sepsat.decompose.lattices import LatticeKind, edges_of_box
+from sepsat.decompose.leaves import Embedding
 from sepsat.formula.arrays import Indices, Mask
+from sepsat.qpu.dwave.chains import embeddable
 from sepsat.qpu.dwave.chip import Chip
+from sepsat.qpu.dwave.routing import complete
 from sepsat.qpu.qubo import pair_keys
 
+_LONGEST_CHAIN = 6
+_TOLERATED_HOLES, _MOST_LAYERS_GIVEN_UP = 0.025, 4
 # The box's shape, and its sites in row order. `13.01` is qubit 13 of the cell that lies 0 across and 1 down.
 _UNIT_CELLS: dict[tuple[str | None, LatticeKind], tuple[tuple[int, ...], str]] = {
     ("pegasus", "square"): (
@@ -52,7 +61,7 @@ _UNIT_CELLS: dict[tuple[str | None, LatticeKind], tuple[tuple[int, ...], str]] =
 
 class Template(NamedTuple):
     chains: Indices
-    """The qubits of each site, along the last axis. They are -1 where the chip has no whole chain."""
+    """The qubits of each site, along the last axis. Short chains, and holes, are padded with -1."""
 
     @property
     def working(self) -> Mask:
@@ -61,6 +70,11 @@ class Template(NamedTuple):
     @property
     def size(self) -> int:
         return int(np.count_nonzero(self.working))
+
+    def embedding(self, sites: Mask) -> Embedding:
+        """Of these sites, which are numbered in row order."""
+        chains = self.chains[sites]
+        return Embedding(chains[chains >= 0], np.nonzero(chains >= 0)[0].astype(np.int32))
 
     def split(self, most_sites: int) -> list["Template"]:
         """Boxes of at most so many working sites, by halving the longest side."""
@@ -71,7 +85,31 @@ class Template(NamedTuple):
 
 
 def template(chip: Chip, kind: LatticeKind) -> Template | None:
-    """The largest piece of the lattice on this working graph, if its family is known."""
+    """A large and solid box of the lattice on this working graph, if its family is known."""
+    if (tiled := _tiled(chip, kind)) is None:
+        return None
+    filled = _filled(chip, kind, tiled)
+    for given_up in range(1, 1 + _MOST_LAYERS_GIVEN_UP) if kind == "cubic" else []:
+        if filled.working.mean() < 1 - _TOLERATED_HOLES and tiled.working.shape[2] > 2 * given_up:
+            filled = _filled(chip, kind, Template(tiled.chains[:, :, :-given_up]))
+    return filled
+
+
+def _filled(chip: Chip, kind: LatticeKind, tiled: Template) -> Template:
+    """Without the sites that lack a coupler, and then with new chains for those holes that can have one."""
+    shape, count = tiled.working.shape, tiled.working.size
+    edges, (qubits, sites) = edges_of_box(kind, shape), tiled.embedding(np.ones(shape, bool))
+    sound = embeddable(chip, Embedding(qubits, sites), count, edges)[sites]
+    graph, rng = Graph.of_edges(count, edges), np.random.default_rng(0)
+    qubits, sites = complete(graph, Embedding(qubits[sound], sites[sound]), chip.graph, _LONGEST_CHAIN, rng)
+    chains = np.full((count, _LONGEST_CHAIN), -1, np.int32)
+    in_use = np.arange(_LONGEST_CHAIN) < np.bincount(sites, minlength=count)[:, np.newaxis]
+    chains[in_use] = qubits[np.argsort(sites, kind="stable")]
+    return Template(chains.reshape(*shape, _LONGEST_CHAIN))
+
+
+def _tiled(chip: Chip, kind: LatticeKind) -> Template | None:
+    """The unit cell's table, repeated over the chip."""
     if (chip.family, kind) not in _UNIT_CELLS or (cells := _qubits_by_cell(chip)) is None:
         return None
     shape, table = _UNIT_CELLS[chip.family, kind]
