@@ -1,43 +1,58 @@
-"""The QPU path against the simulator: `python -m benchmarks.qpu FOLDER [--only PART]...`.
+"""The QPU path: `python -m benchmarks.qpu FOLDER [--only PART]... [--chip NAME]...`.
 
-FOLDER holds the Gset graphs G11, G14, G32 and G67. Everything runs on a simulated P16 with defects
-and control noise, so the figures compare ways to use a chip and say nothing about hardware.
+FOLDER holds `gset/` with G11, G14, G32 and G67, and `hardware/` with the files that `benchmarks.qpu_inputs`
+names. `fusion` uses answers recorded on hardware, and `strength` compares the simulator with them. `samplers`
+uses no QPU. Everything else runs on the simulator, with a real chip's working graph and timing and with an
+empty cache: those figures compare ways to use a chip, and say nothing about what hardware would find.
 Exits 1 if a target is missed.
 """
 
 import argparse
-import contextlib
 import gc
 import math
 import os
-import random
 import statistics
 import sys
-import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from unittest import mock
 
 import dimod
-import hybrid
 import numpy as np
 import psutil
-from dwave.system import DWaveSampler
+from dwave.samplers import SimulatedAnnealingSampler
 
 import sepsat
+from benchmarks import qpu_peers
+from benchmarks.qpu_inputs import (
+    BEST_KNOWN,
+    CHIPS,
+    cbfm,
+    cubic18,
+    empty_cache,
+    recorded,
+    shuffled,
+    simulated_qpu,
+    simulator_process,
+)
 from benchmarks.report import output
+from sepsat.classical.hybrid.population import ReadFuser
+from sepsat.decompose.steps import finish
 from sepsat.formula.generators.spatial import torus
-from sepsat.qpu.simulator.server import Simulator, simulate
-from sepsat.qpu.simulator.settings import Fault, SimulatorSettings
+from sepsat.formula.substitution import normalise
+from sepsat.qpu.simulator.settings import Fault
 
-_VARIABLES_PER_SUBMISSION = 1000
-_HYBRID_SUBMISSIONS = 50
-# Kerberos's own subproblem size, and one that fills the chip's largest clique.
-_HYBRID_SIZES = (50, 150)
-_TIME_SHARE = 1 / 5
 _SEEDS = range(5)
+_NATIVE_SECONDS, _NATIVE_GAP = 0.1, 0.003
+_CUBIC_SECONDS, _CUBIC_GAP, _CUBIC_BY_AUTO = 0.5, 0.01, -10390
+_G67_CUT, _FIRST_SUBMISSION_SECONDS = 6920, 3.0
+# Less than this is left of a cap that is spent: one more submission would not fit on either chip.
+_UNSPENT = 0.04
+_HYBRID_SIZE, _HYBRID_TIME_SHARE = 150, 1 / 5
+_STRENGTH_GAP = 0.003
+_AUTO_SECONDS = 7.0
 _SOLVES, _WARM_UP = 200, 20
 _FLAT_MEGABYTES = 10
 
@@ -45,77 +60,189 @@ Line = tuple[str, bool]
 """A finding, and whether it meets its target."""
 
 
-@contextlib.contextmanager
-def simulated_qpu(**settings: object) -> Iterator[Simulator]:
-    """With an empty embedding cache."""
-    with (
-        simulate(SimulatorSettings(**settings)) as simulator,
-        tempfile.TemporaryDirectory() as cache,
-        mock.patch.dict(os.environ, simulator.environment, SEPSAT_CACHE_DIR=cache),
-    ):
-        yield simulator
-
-
 def solve(source: object, **settings: object) -> sepsat.Result:
-    return sepsat.solve(source, **{"sampler": "qpu", "strategy": "pure", "time_limit": 600} | settings)
+    with empty_cache():
+        defaults = {"sampler": "qpu", "strategy": "pure", "time_limit": 600, "workers": 1}
+        return sepsat.solve(source, **defaults | settings)
 
 
-def packing(folder: Path) -> Iterator[Line]:
-    with simulated_qpu(size=3):
-        solve(sepsat.Problem(torus(9, 9)), rounds=2)  # Compiles the kernels.
-    for strategy in ("auto", "pure"):
-        with simulated_qpu():
-            for run in ("first", "second"):
-                result = solve(folder / "G67", strategy=strategy, time_limit=10, seed=0)
-                usage = result.sampler
-                work = f"{usage.submissions} submissions, {usage.variables} variables, cut {result.objective}"
-                yield f"G67, {strategy}, {run} run of 10 s: {work}", usage.submissions > 0
-    with simulated_qpu():
-        result = solve(folder / "G67", seed=0)
-    usage = result.sampler
-    carried = usage.variables / usage.submissions
-    yield (
-        f"G67, pure, to the cap: {carried:.0f} variables a submission, {result.tree.qubits} in a clique; "
-        f"{usage.submissions} submissions, {usage.qpu_seconds:.3f} QPU s, cut {result.objective}, "
-        f"{usage.chain_break_fraction:.2%} of chains broken, {usage.embedding_seconds:.0f} s of embedding",
-        carried >= _VARIABLES_PER_SUBMISSION,
-    )
+def _spread(values: list, worst: Callable = max) -> str:
+    return f"{statistics.mean(values):.1f} (worst {worst(values):g})"
 
 
-def hybrid_cut(path: Path, size: int) -> tuple[int, float]:
-    """The best cut that dwave-hybrid's decomposer and QPU sampler pass through, and their QPU seconds."""
-    edges = np.loadtxt(path, skiprows=1, dtype=int)
-    bqm = dimod.BQM({}, {(u, v): weight for u, v, weight in edges.tolist()}, 0, dimod.SPIN)
-    random.seed(0)
-    state, lowest = hybrid.State.from_sample(hybrid.random_sample(bqm), bqm), math.inf
-    # The patience is sepsat's own, so that neither side has shorter chains for having searched longer.
-    embedding = {"embedding_parameters": {"chainlength_patience": 2, "random_seed": 0}}
-    with simulated_qpu() as simulator, DWaveSampler(endpoint=simulator.endpoint, cache_enabled=False) as qpu:
-        step = (
-            hybrid.EnergyImpactDecomposer(size, rolling=True, rolling_history=1.0, traversal="bfs")
-            | hybrid.QPUSubproblemAutoEmbeddingSampler(qpu_sampler=qpu, auto_embedding_params=embedding)
-            | hybrid.SplatComposer()
-        )
-        for _ in range(_HYBRID_SUBMISSIONS):
-            state = step.run(state).result()
-            lowest = min(lowest, state.samples.first.energy)
-    return round((edges[:, 2].sum() - lowest) / 2), simulator.account.qpu_seconds
-
-
-def against_hybrid(path: Path) -> Iterator[Line]:
-    with simulated_qpu():
-        for size in _HYBRID_SIZES:
-            target, seconds = hybrid_cut(path, size)
-            results = [solve(path, max_qpu_seconds=_TIME_SHARE * seconds, seed=seed) for seed in _SEEDS]
-            cuts, spent = (
+def native(folder: Path, chip: str) -> Iterator[Line]:
+    if chip != CHIPS[0]:
+        return
+    with simulator_process(folder, chip) as endpoint:
+        for number, best in BEST_KNOWN.items():
+            bqm = cbfm(folder, number)
+            results = [solve(bqm, max_qpu_seconds=_NATIVE_SECONDS, seed=seed) for seed in _SEEDS]
+            ours, spent = (
                 [each.objective for each in results],
                 max(each.sampler.qpu_seconds for each in results),
             )
+            plain = [qpu_peers.plain_calls(endpoint, bqm, spent, calls) for calls in (1, 1, 2, 2, 4)]
+            gap = 1 - max(ours) / best
             yield (
-                f"{path.name}: dwave-hybrid, subproblems of {size}, cuts {target} in {seconds:.3f} QPU s; "
-                f"sepsat {statistics.mean(cuts):.1f} {cuts} in {spent:.3f} QPU s at most",
-                statistics.mean(cuts) >= target,
+                f"simulator, {chip}, cbfm{number}: {_spread(ours)}, at worst {gap:.2%} above {best}, in "
+                f"{spent:.3f} QPU s; plain calls {statistics.mean(plain):.1f} (best {min(plain):g})",
+                gap <= _NATIVE_GAP and statistics.mean(ours) < min(plain),
             )
+
+
+def cubic(folder: Path, chip: str) -> Iterator[Line]:
+    bqm = cubic18(folder)
+    with simulator_process(folder, chip) as endpoint:
+        results = [solve(shuffled(bqm, seed), max_qpu_seconds=_CUBIC_SECONDS, seed=seed) for seed in _SEEDS]
+        peer, peer_seconds = qpu_peers.lattice_lnls(endpoint, bqm, _CUBIC_SECONDS)
+    energies, usage = [each.objective for each in results], results[0].sampler
+    gap = 1 - statistics.mean(energies) / _CUBIC_BY_AUTO
+    yield (
+        f"simulator, {chip}, cubic18: {_spread(energies)}, {gap:.2%} above auto, from {usage.submissions} "
+        f"submissions of {usage.variables // usage.submissions}; "
+        f"LatticeLNLS {peer:g} in {peer_seconds:.3f} QPU s",
+        gap <= _CUBIC_GAP and max(energies) < peer,
+    )
+
+
+def defaults(folder: Path, chip: str) -> Iterator[Line]:
+    """The default cap and time limit, on a lattice and on a graph that has to be routed."""
+    with simulator_process(folder, chip):
+        for name, strategy, seeds in (("G67", "pure", _SEEDS), ("G67", "auto", [0]), ("G14", "pure", [0])):
+            results, firsts = [], []
+            for seed in seeds:
+                started, sent = time.monotonic(), []
+                note = lambda _, sent=sent: sent.append(time.monotonic())  # noqa: E731
+                path = folder / "gset" / name
+                results.append(solve(path, strategy=strategy, time_limit=10, seed=seed, on_spend=note))
+                firsts.append(sent[0] - started)
+            cuts, spent = (
+                [each.objective for each in results],
+                min(each.sampler.qpu_seconds for each in results),
+            )
+            usage = results[0].sampler
+            yield (
+                f"simulator, {chip}, {name}, {strategy}: cut {_spread(cuts, min)}; "
+                f"{usage.submissions} submissions "
+                f"of {usage.variables // usage.submissions}, the first by {max(firsts):.1f} s; "
+                f"{spent:.3f} QPU s at least",
+                spent > 1 - _UNSPENT
+                and max(firsts) <= _FIRST_SUBMISSION_SECONDS
+                and (name != "G67" or min(cuts) >= _G67_CUT),
+            )
+
+
+def beside_auto(folder: Path, chip: str) -> Iterator[Line]:
+    """The cost that `auto` reaches alone in 10 s, and when it is there with the QPU."""
+    lattices = {"torus 180 x 180": torus(180, 180, max_weight=9), "cubic 32^3": _cubic_glass(32)}
+    with simulator_process(folder, chip):
+        for name, lattice in lattices.items():
+            problem = sepsat.read(lattice)
+            for seed in _SEEDS[:2]:
+                auto = {"strategy": "auto", "time_limit": 10, "seed": seed}
+                alone, helped = solve(problem, sampler="none", **auto), solve(problem, **auto)
+                level = next((step.seconds for step in helped.history if step.cost <= alone.cost), math.inf)
+                yield (
+                    f"simulator, {chip}, {name}, seed {seed}: {alone.cost} alone; "
+                    f"with the QPU {helped.cost}, "
+                    f"level at {level:.1f} s, for {helped.sampler.qpu_seconds:.2f} QPU s",
+                    level <= _AUTO_SECONDS,
+                )
+
+
+def _cubic_glass(side: int) -> dimod.BinaryQuadraticModel:
+    sites = np.arange(side**3).reshape(side, side, side)
+    heads = np.concatenate([np.roll(sites, 1, axis).ravel() for axis in range(3)])
+    couplings = np.random.default_rng(0).choice([-1.0, 1.0], len(heads))
+    return dimod.BQM.from_numpy_vectors(
+        np.zeros(side**3), (np.tile(sites.ravel(), 3), heads, couplings), 0, "SPIN"
+    )
+
+
+def against_hybrid(folder: Path, chip: str, name: str) -> Iterator[Line]:
+    path = folder / "gset" / name
+    with simulator_process(folder, chip, "--latency", "0") as endpoint:
+        # Its subproblems must embed whatever their graph, and Advantage2's largest clique is 106.
+        size = _HYBRID_SIZE if chip == CHIPS[0] else 100
+        target, seconds = qpu_peers.energy_impact(endpoint, path, size)
+        results = [solve(path, max_qpu_seconds=_HYBRID_TIME_SHARE * seconds, seed=seed) for seed in _SEEDS]
+    cuts, spent = [each.objective for each in results], max(each.sampler.qpu_seconds for each in results)
+    yield (
+        f"simulator, {chip}, {name}: dwave-hybrid, subproblems of {size}, "
+        f"cuts {target} in {seconds:.3f} QPU s; "
+        f"sepsat {_spread(cuts, min)} in {spent:.3f} QPU s at most",
+        statistics.mean(cuts) >= target,
+    )
+
+
+def fusion(folder: Path) -> Iterator[Line]:
+    before, after = [], []
+    for number, best in BEST_KNOWN.items():
+        problem = sepsat.read(cbfm(folder, number))
+        formula, reads = (
+            normalise(problem.formula),
+            np.array([run.spins for run in recorded(folder, number)[:10]]),
+        )
+        fused = []
+        for seed in _SEEDS:
+            fuser = ReadFuser(np.random.default_rng(seed), 2**30)
+            fused.append(problem.objective(finish(fuser.fuse(formula, reads[1:], reads[0]))) - best)
+        before.append(min(map(problem.objective, reads)) - best)
+        after.append(statistics.mean(fused))
+        yield (
+            f"recorded hardware, cbfm{number}: best of ten {before[-1]} above, fused, {_spread(fused)}",
+            True,
+        )
+    ratio = sum(after) / sum(before)
+    yield f"recorded hardware: fusion leaves {ratio:.0%} of the gap", ratio <= 0.5
+
+
+def strength(folder: Path) -> Iterator[Line]:
+    """A run's best energy on the simulator and on the real chip, averaged over 10, 20 and 40 reads."""
+    with (
+        simulator_process(folder, CHIPS[0], "--latency", "0") as endpoint,
+        qpu_peers.sampler_at(endpoint) as qpu,
+    ):
+        for number in BEST_KNOWN:
+            bqm, runs = cbfm(folder, number), recorded(folder, number)[:15]
+            for microseconds in sorted({run.microseconds for run in runs}):
+                alike = [run for run in runs if run.microseconds == microseconds]
+                real = statistics.mean(run.energy for run in alike)
+                ours = statistics.mean(
+                    qpu.sample(bqm, num_reads=run.reads, annealing_time=microseconds).first.energy
+                    for run in alike
+                )
+                yield (
+                    f"cbfm{number}, {microseconds} us: recorded hardware {real:.0f}, "
+                    f"simulator {ours:.0f} ({ours - real:+.0f})",
+                    abs(ours / real - 1) <= _STRENGTH_GAP,
+                )
+
+
+def samplers(folder: Path) -> Iterator[Line]:
+    """The 32-lane annealer beside neal: alone with 32 reads of 1,000 sweeps, and as the sampler of `pure`."""
+    models = {name: qpu_peers.cut_model(folder / "gset" / name) for name in ("G14", "G32")} | {
+        "cbfm1": cbfm(folder, 1)
+    }
+    for name, bqm in models.items():
+        figures = []
+        for sampler in (SimulatedAnnealingSampler(), sepsat.LaneAnnealingSampler()):
+            sampler.sample(bqm, num_reads=1, num_sweeps=1)
+            started = time.perf_counter()
+            energies = sampler.sample(bqm, num_reads=32, num_sweeps=1000, seed=0).record.energy
+            figures.append((energies.mean(), time.perf_counter() - started))
+        (neal, neal_seconds), (lanes, lanes_seconds) = figures
+        yield (
+            f"no QPU, {name}: mean energy {neal:.1f} by neal in {neal_seconds:.3f} s, "
+            f"{lanes:.1f} by lanes in {lanes_seconds:.3f} s",
+            lanes_seconds < neal_seconds,
+        )
+    for name in ("G14", "G67"):
+        neal, lanes = (
+            solve(folder / "gset" / name, sampler=each, time_limit=5, seed=0).objective
+            for each in ("neal", "lanes")
+        )
+        yield f"no QPU, {name}, pure for 5 s: cut {neal} with neal, {lanes} with lanes", True
 
 
 def billing(folder: Path) -> Iterator[Line]:
@@ -126,7 +253,7 @@ def billing(folder: Path) -> Iterator[Line]:
                 before = simulator.account.qpu_seconds
                 simulator.account.faults.clear()
                 simulator.account.faults.extend(injected)
-                reported = solve(folder / "G11", max_qpu_seconds=cap, seed=0).sampler.qpu_seconds
+                reported = solve(folder / "gset" / "G11", max_qpu_seconds=cap, seed=0).sampler.qpu_seconds
                 billed = simulator.account.qpu_seconds - before
                 yield (
                     f"cap {cap}, {len(injected)} faults: reported {reported:.6f}, billed {billed:.6f}",
@@ -159,25 +286,44 @@ def endurance(_: Path) -> Iterator[Line]:
     )
 
 
-_PARTS = {
-    "packing": packing,
-    **{name: lambda folder, name=name: against_hybrid(folder / name) for name in ("G11", "G32", "G14")},
-    "billing": billing,
-    "endurance": endurance,
+_ON_EACH_CHIP = {
+    "native": native,
+    "cubic": cubic,
+    "defaults": defaults,
+    "auto": beside_auto,
+    **{name: partial(against_hybrid, name=name) for name in ("G11", "G32", "G14")},
 }
+_ONCE = {part.__name__: part for part in (fusion, strength, samplers, billing, endurance)}
+
+
+def _warm_up() -> None:
+    """Compile and load every kernel, so that no figure waits for that."""
+    with simulated_qpu(size=3, latency=0):
+        solve(torus(9, 9), rounds=2)
+        solve(torus(5, 5), rounds=2)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--only", choices=_PARTS, action="append")
+    parser.add_argument("--only", choices=_ON_EACH_CHIP | _ONCE, action="append")
+    parser.add_argument("--chip", choices=CHIPS, action="append")
     arguments = parser.parse_args()
-    if missing := [name for name in ("G11", "G14", "G32", "G67") if not (arguments.folder / name).is_file()]:
-        parser.error(f"{arguments.folder} lacks {', '.join(missing)}")
+    if missing := [name for name in ("gset", "hardware") if not (arguments.folder / name).is_dir()]:
+        parser.error(f"{arguments.folder} lacks {' and '.join(missing)}")
+    _warm_up()
     all_met = True
-    for part in arguments.only or _PARTS:
+    for part in arguments.only or _ON_EACH_CHIP | _ONCE:
+        if part in _ONCE:
+            lines = _ONCE[part](arguments.folder)
+        else:
+            lines = (
+                line
+                for chip in arguments.chip or CHIPS
+                for line in _ON_EACH_CHIP[part](arguments.folder, chip)
+            )
         with output(f"qpu-{part}.txt").open("w") as report:
-            for finding, met in _PARTS[part](arguments.folder):
+            for finding, met in lines:
                 all_met &= met
                 for stream in (sys.stdout, report):
                     print("met   " if met else "MISSED", finding, file=stream, flush=True)
