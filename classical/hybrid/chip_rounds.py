@@ -74,8 +74,6 @@ class ChipRounds:
 
     def _blocks(self, limit: int | None) -> Iterator[Block]:
         for blocks in islice(self._cutting.rounds, limit):
-            if not blocks:
-                return
             self._rounds_begun += 1
             yield from blocks
 

@@ -21,6 +21,7 @@ from sepsat.formula.clauses import INFEASIBLE, Formula
 _SIZE = 16
 _WIDTH = 13
 _READ_WIDTH = 10
+_FINAL_READS, _FINAL_WIDTH = 10, 14
 
 
 class Population:
@@ -102,14 +103,20 @@ class ReadFuser:
             self._group_size = _next_group_size(self._group_size, complete)
             waiting.append(child)
             yield
-        return self._fuse_group(formula, [*waiting, present])[0]
+        winner, _ = self._fuse_group(formula, [*waiting, present])
+        yield
+        # Parts that lost in their own group may still suit the winner.
+        best = reads[np.argsort(formula.costs(reads), kind="stable")[:_FINAL_READS]]
+        return self._fuse_group(formula, [winner, *best], _FINAL_WIDTH)[0]
 
-    def _fuse_group(self, formula: Formula, group: list[Assignment]) -> tuple[Assignment, bool]:
+    def _fuse_group(
+        self, formula: Formula, group: list[Assignment], width: int = _READ_WIDTH
+    ) -> tuple[Assignment, bool]:
         ranked = [group[member] for member in np.argsort(formula.costs(np.array(group)), kind="stable")]
         # A leaf's boundary is small beside it, so large parts of it are free to flip as a whole, as in a cut.
         contraction = contract(formula, ranked, cut=True)
         flips, complete = optimise_narrow_part(
-            contraction.formula, contraction.origin, _READ_WIDTH, self._rng, self._memory
+            contraction.formula, contraction.origin, width, self._rng, self._memory
         )
         return contraction.expand(flips), complete
 

@@ -18,7 +18,8 @@ from sepsat.qpu.dwave.chip import Chip, Range
 from sepsat.qpu.dwave.ising import LeafModel
 from sepsat.qpu.qubo import pair_keys
 
-_STRENGTH = 0.6
+# The share is 0.6 for a chain of two. A longer chain has more places to break, and gets up to 1.
+_LEAST_SHARE, _SHARE_PER_QUBIT = 0.5, 0.05
 _RARELY_BROKEN, _OFTEN_BROKEN = 0.005, 0.08
 _LARGEST_BOOST, _BOOST_STEP = 3.0, 1.2
 
@@ -91,7 +92,7 @@ def embed(
     owners = np.concatenate([each.owners + offset for each, offset in zip(placements, offsets, strict=True)])
     pairs = np.concatenate([model.pairs + offset for model, offset in zip(models, offsets, strict=True)])
     logical = np.concatenate([model.couplings for model in models])
-    strengths = np.concatenate([_strengths(model, boost, ratio) for model in models])
+    strengths = np.concatenate([_strengths(placement, boost, ratio) for placement in placements])
 
     first, second = _owners_of_couplers(chip, Embedding(qubits, owners))
     couplings = np.zeros(len(chip.couplers))
@@ -145,15 +146,17 @@ def unembed(placement: Placement, readings: np.ndarray) -> Unembedded:
 def adjusted(boost: float, broken_fraction: float) -> float:
     """Chains that break often need strength, and those that never do take range from the problem."""
     if broken_fraction > _OFTEN_BROKEN:
-        return min(_LARGEST_BOOST, boost * _BOOST_STEP)
+        return min(_LARGEST_BOOST, boost * max(_BOOST_STEP, 1 + 2 * broken_fraction))
     return max(1.0, boost / _BOOST_STEP) if broken_fraction < _RARELY_BROKEN else boost
 
 
-def _strengths(model: LeafModel, boost: float, ratio: float | None) -> Reals:
+def _strengths(placement: Placement, boost: float, ratio: float | None) -> Reals:
+    model = placement.model
     if ratio is not None:
         return np.full(len(model.free), ratio * np.abs(model.couplings).max())
     squares = np.bincount(model.pairs.ravel(), np.repeat(model.couplings**2, 2), len(model.free))
-    return boost * _STRENGTH * np.sqrt(squares)
+    shares = np.minimum(1, _LEAST_SHARE + _SHARE_PER_QUBIT * np.bincount(placement.owners))
+    return boost * shares * np.sqrt(squares)
 
 
 def _owners_of_couplers(chip: Chip, embedding: Embedding) -> Indices:

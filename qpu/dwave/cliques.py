@@ -1,7 +1,6 @@
 """The clique embeddings known for one working graph: kept on disk, and searched for in a child process."""
 
 import contextlib
-import hashlib
 import logging
 import os
 import pickle
@@ -28,8 +27,8 @@ log = logging.getLogger("sepsat")
 
 _CACHE_BYTES = 2**27
 _CACHE_ERRORS = (OSError, ValueError, sqlite3.Error, diskcache.Timeout)
-# A clique of n takes more than n * n qubits over this, on any chip so far.
-_COUPLERS_PER_QUBIT = 16
+# Under a time limit shorter than this, the searches for further cliques get only a share of the time.
+_AMPLE_SECONDS, _SEARCH_SHARE = 60.0, 0.3
 
 
 def cache_folder() -> Path:
@@ -43,6 +42,8 @@ class Cliques:
         self._usage = usage
         self._deadline = deadline
         self._known: dict[str, list[Embedding]] = {}
+        self._exhausted: set[str] = set()
+        self._seconds = 0.0
         self._process: subprocess.Popen[bytes] | None = None
         self._cache: Any = {}
         try:
@@ -65,21 +66,36 @@ class Cliques:
     def find(self, size: int, free: Mask) -> Embedding | None:
         """A clique on free qubits. On an empty chip it is certain, up to the capacity.
 
-        Known ones are tried in the order of their finding, so a run of equal leaves needs no new search.
+        The known cliques of one size are disjoint. More are added while the searches take little time.
         """
         if size == self.capacity:
             return self.largest if free[self.largest.qubits].all() else None
-        known = next((each for each in self._stored(f"K{size}") if free[each.qubits].all()), None)
-        attempt = f"K{size}/{hashlib.sha256(free.tobytes()).hexdigest()}"
-        if known or size * size > _COUPLERS_PER_QUBIT * np.count_nonzero(free) or self._load(attempt):
-            return known
-        if chains := self._ask("clique", size, free):
-            return self._keep(f"K{size}", chains)
-        if free.all():
+        known = self._stored(f"K{size}")
+        while not (found := next((each for each in known if free[each.qubits].all()), None)):
+            in_a_hurry = self._seconds > _SEARCH_SHARE * self._deadline.elapsed or not self._usage.calls
+            if (in_a_hurry and self._deadline.seconds < _AMPLE_SECONDS and not free.all()) or not self._add(
+                size
+            ):
+                break
+        return found
+
+    def _add(self, size: int) -> bool:
+        """One more clique beside the known ones, if there is room."""
+        key, unused = f"K{size}", np.ones(self.chip.num_qubits, bool)
+        if key in self._exhausted or (self._stored(key) and self._load(f"{key}/exhausted")):
+            return False
+        for embedding in self._stored(key):
+            unused[embedding.qubits] = False
+        chains = self._ask("clique", size, unused)
+        if not chains and unused.all():
             qubits, vertices = self.largest
-            return self._keep(f"K{size}", [qubits[vertices == vertex].tolist() for vertex in range(size)])
-        self._store(attempt, "failed")
-        return None
+            chains = [qubits[vertices == vertex].tolist() for vertex in range(size)]
+        if chains:
+            self._keep(key, chains)
+        else:
+            self._exhausted.add(key)
+            self._store(f"{key}/exhausted", True)
+        return bool(chains)
 
     def _stored(self, key: str) -> list[Embedding]:
         if key not in self._known:
@@ -119,6 +135,7 @@ class Cliques:
         try:
             return background.call(self._deadline, _exchange, self._process, messages)
         finally:
+            self._seconds += time.monotonic() - started
             self._usage.embedding_seconds += time.monotonic() - started
 
 

@@ -10,14 +10,16 @@
 Variables that the first two cannot reach go in leaves of the other kinds.
 """
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain
 
 import numpy as np
 
-from sepsat.decompose.graph import Graph, constraint_graph, subgraph
+from sepsat.decompose.graph import Graph, constraint_graph
 from sepsat.decompose.leaves import Block, Cutting, Embedding, Leaf
+from sepsat.decompose.packing import Packer
 from sepsat.decompose.plans import SweepPlan
 from sepsat.decompose.tree import TreeBuilder
 from sepsat.formula.arrays import Indices, Mask
@@ -25,7 +27,7 @@ from sepsat.formula.clauses import Formula
 from sepsat.formula.deadline import Deadline
 from sepsat.qpu.dwave.chains import embeddable
 from sepsat.qpu.dwave.lattice_blocks import LatticeBlocks
-from sepsat.qpu.dwave.packing import Placer, is_dense
+from sepsat.qpu.dwave.packing import Placer
 from sepsat.qpu.dwave.routing import growth_order
 from sepsat.qpu.qubo import leaf_polynomial
 
@@ -33,10 +35,13 @@ from sepsat.qpu.qubo import leaf_polynomial
 _NATIVE_SHARE = 0.8
 # Below this limit, many routed leaves fill the chip as well as lattice blocks do.
 _SMALLEST_LATTICE_BLOCK = 200
-_TRIALS, _LARGEST_TRIAL = 3, 1200
+_TRIALS, _SMALLEST_TRIAL, _LARGEST_TRIAL, _ROUTED_SHARE = 3, 24, 1000, 0.9
 _LONGEST_TRIAL_CLAUSE = 8
 # Chains lengthen sharply just before a leaf stops fitting.
-_SAFE_SHARE = 0.6
+_SAFE_SHARE = 0.7
+_GROWTH, _WELL_FILLED, _LOST_PER_QUBIT = 1.4, 0.45, 0.03
+# A formula is dense if its mean degree is this share of the root of the couplers, which is about a clique.
+_DENSE_DEGREE = 0.3
 # A variable that so many rounds of blocks have missed is sent in a routed leaf.
 _PATIENCE = 3
 
@@ -118,9 +123,19 @@ class Cutter:
             blocks = list(next_round())
 
     def _tree_rounds(self, plan: SweepPlan) -> Iterator[list[Block]]:
+        """Leaves grow while a round leaves most of the chip idle, as when biases settle many spins."""
+        placer, builder, size = self._placer, self._builder, self._routed_size
         while True:
+            qubits, lost = placer.qubits_placed, placer.spins_lost
             yield list(map(Block, chain.from_iterable(plan.batches)))
-            plan = SweepPlan.build(self._builder, self._rng, plan)
+            qubits, lost, earlier = placer.qubits_placed - qubits, placer.spins_lost - lost, size
+            if qubits > self._chip.num_qubits or lost > _LOST_PER_QUBIT * qubits:
+                size = max(self._routed_size, int(size / _GROWTH))
+            elif qubits < _WELL_FILLED * self._chip.num_qubits and size < self._qubo_size:
+                size = min(self._limit, math.ceil(size * _GROWTH))
+            if size != earlier:
+                builder = TreeBuilder(self._formula, size, self._deadline)
+            plan = SweepPlan.build(builder, self._rng, plan)
 
     @cached_property
     def _builder(self) -> TreeBuilder:
@@ -132,7 +147,10 @@ class Cutter:
         if not len(self._formula.used_variables):
             return 1
         graph = constraint_graph(self._formula, _LONGEST_TRIAL_CLAUSE)
+        if len(graph.neighbours) > graph.num_vertices * math.isqrt(len(self._chip.couplers)) * _DENSE_DEGREE:
+            return min(self._limit, self._placer.cliques.capacity)
         size = sorted(self._trial(graph) for _ in range(_TRIALS))[_TRIALS // 2]
+        size = min(size, self._chip.num_qubits // 2)
         if (
             size < self._qubo_size
             and self._may_fit_a_clique
@@ -143,7 +161,7 @@ class Cutter:
 
     @cached_property
     def _qubo_size(self) -> int:
-        return len(self._formula.used_variables) + int(((self._formula.lengths - 1) // 2).sum())
+        return _qubo_size(self._formula, self._formula.used_variables)
 
     @property
     def _may_fit_a_clique(self) -> bool:
@@ -151,25 +169,37 @@ class Cutter:
         return self._qubo_size**2 <= len(self._chip.couplers)
 
     def _trial(self, graph: Graph) -> int:
-        """Route a leaf that grows from a random variable, until it stops fitting."""
-        self._deadline.check()
+        """Route ever larger leaves around a random variable, and return the budget of the last that fits."""
         formula, rng = self._formula, self._rng
         order = growth_order(
             graph, int(rng.choice(formula.used_variables)), min(_LARGEST_TRIAL, graph.num_vertices)
         )
-        variables = order[order < formula.num_variables]
+        variables = order[np.isin(order, formula.used_variables)]
         boundary = rng.integers(0, 2, formula.num_variables, np.uint8)
-        leaf = Leaf.cut(formula, variables, boundary)
+        fitted, count, failures = 0, _SMALLEST_TRIAL, 0
+        # One failure may be due to a dense spot, which a larger leaf can afford to lose.
+        while fitted < len(variables) and failures < 2:
+            if self._routes(Leaf.cut(formula, variables[:count], boundary)):
+                fitted, failures = count, 0
+            else:
+                failures += 1
+            count = math.ceil(count * _GROWTH)
+        if fitted < len(formula.used_variables):
+            fitted = max(_SMALLEST_TRIAL, int(_SAFE_SHARE * fitted))
+        return _qubo_size(formula, variables[:fitted])
+
+    def _routes(self, leaf: Leaf) -> bool:
+        self._deadline.check()
         # Gadgets grow with the square of a clause's length.
-        while (
-            np.square(leaf.formula.lengths).sum() > 8 * len(self._chip.couplers) and len(leaf.variables) > 2
-        ):
-            leaf = Leaf.cut(formula, leaf.variables[: len(leaf.variables) // 2], boundary)
+        if np.square(leaf.formula.lengths).sum() > 8 * len(self._chip.couplers):
+            return False
         linear, rows, columns, _, _ = leaf_polynomial(leaf)
         qubo = Graph.of_edges(len(linear), np.column_stack([rows, columns]))
-        placed = np.unique(
-            self._placer.route(qubo, np.ones(self._chip.num_qubits, bool), from_hub=False).vertices
-        )
-        if is_dense(subgraph(qubo, placed)):
-            return self._placer.cliques.capacity
-        return len(placed) if len(placed) == len(linear) else max(2, int(_SAFE_SHARE * len(placed)))
+        embedding = self._placer.route(qubo, np.ones(self._chip.num_qubits, bool))
+        return len(np.unique(embedding.vertices)) >= _ROUTED_SHARE * len(linear)
+
+
+def _qubo_size(formula: Formula, variables: Indices) -> int:
+    """With the auxiliaries of a boundary that satisfies no clause, which is how a tree counts."""
+    sizes = Packer(formula, 0).pack(variables, np.zeros(len(variables), np.int32), 1)[1]
+    return int(sizes[0])

@@ -10,7 +10,7 @@ from itertools import cycle
 
 import numpy as np
 
-from sepsat.decompose.graph import Graph
+from sepsat.decompose.graph import Graph, subgraph
 from sepsat.decompose.lattices import STEPS, Frame, LatticeGraph
 from sepsat.decompose.leaves import Block
 from sepsat.formula.arrays import Indices, Mask
@@ -42,16 +42,19 @@ class LatticeBlocks:
         cls, chip: Chip, graph: Graph, limit: int, rng: np.random.Generator
     ) -> "LatticeBlocks | None":
         """For a graph that is largely a lattice, with blocks of at most `limit` variables."""
+        # A sheet of a cubic lattice passes for a square one, so the kind whose block has the most edges wins.
+        best, most_edges = None, 0
         for kind in STEPS:
             lattice = LatticeGraph(graph, kind)
             regular = rng.permutation(np.flatnonzero(np.diff(graph.starts) == len(STEPS[kind])))
             if _first_frame(lattice, regular, rng) is None or (whole := template(chip, kind)) is None:
                 continue
             trial = cls(chip, lattice, [whole], rng)
-            largest = max(len(trial._next_block(trial._coupled).variables) for _ in range(_TRIAL_BLOCKS))
-            if largest >= _FILLED * min(whole.size, int(trial._coupled.sum())):
-                return cls(chip, lattice, whole.split(limit) if largest > limit else [whole], rng)
-        return None
+            block = max((trial._next_block(trial._coupled).variables for _ in range(_TRIAL_BLOCKS)), key=len)
+            edges = len(subgraph(graph, block).neighbours)
+            if len(block) >= _FILLED * min(whole.size, int(trial._coupled.sum())) and edges > most_edges:
+                best, most_edges = cls(chip, lattice, whole.split(limit), rng), edges
+        return best
 
     def round(self) -> Iterator[Block]:
         """Blocks that cover nearly all of the lattice."""

@@ -18,9 +18,10 @@ from sepsat.qpu.dwave.ising import LeafModel
 from sepsat.qpu.dwave.routing import route
 from sepsat.qpu.usage import Usage
 
-# With this many edges a vertex, or half of all possible edges, routed chains are longer than a clique's.
-_DENSE, _SMALLEST_CLIQUE = 7, 14
-_CLIQUE_STEP = 4
+# Routed chains are longer than a clique's above this many edges a vertex, and this share of all possible
+# edges, counted as if there were at most so many vertices.
+_DENSE_EDGES, _DENSE_SHARE = 7, 0.4
+_CLIQUE_SCALE = 100
 # A block goes without the variables that could not be routed, if this share of them could.
 _ENOUGH = 0.75
 # A leaf starts at the first qubit that has this share of the most room that any has.
@@ -29,13 +30,15 @@ _ROOMY = 0.7
 
 def is_dense(graph: Graph) -> bool:
     count, edges = graph.num_vertices, len(graph.neighbours) // 2
-    return edges > _DENSE * count or (count >= _SMALLEST_CLIQUE and edges > count * count / 4)
+    return edges > _DENSE_EDGES * count and edges > _DENSE_SHARE * count * min(count, _CLIQUE_SCALE) / 2
 
 
 class Placer:
     def __init__(self, chip: Chip, usage: Usage, rng: np.random.Generator, deadline: Deadline) -> None:
         self.chip = chip
         self.cliques = Cliques(chip, usage, deadline)
+        self.qubits_placed = self.spins_lost = 0
+        """Running totals over the leaves that came without an embedding."""
         self._usage = usage
         self._rng = rng
         starts, neighbours = chip.graph
@@ -51,26 +54,32 @@ class Placer:
         if block is not None and block.embedding is not None and block.working_graph == self.chip.fingerprint:
             embedding = block.embedding.of_vertices(model.free)
             return Placement.of(model, embedding) if free[embedding.qubits].all() else None
+        placement = self._search(model, 1.0 if block is None else _ENOUGH, free)
+        if placement is not None:
+            self.qubits_placed += len(placement.qubits)
+            self.spins_lost += len(model.free) - len(placement.model.free)
+        return placement
+
+    def _search(self, model: LeafModel, enough: float, free: Mask) -> Placement | None:
         count, graph, empty = len(model.free), model.graph, bool(free.all())
-        if count > np.count_nonzero(free):
-            return Placement.of(model, self.route(graph, free)) if empty else None
+        if count > np.count_nonzero(free) and not empty:
+            return None
         if is_dense(graph) and count <= self.cliques.capacity:
             return self._as_clique(model, free)
-        embedding = self.route(graph, free)
-        routed = len(np.unique(embedding.vertices))
-        if routed >= (count if block is None else _ENOUGH * count):
-            return Placement.of(model, embedding)
+        routed = Placement.of(model, self.route(graph, free))
+        if len(routed.model.free) >= enough * count:
+            return routed
         if not empty:
             return None
-        if count <= self.cliques.capacity:
-            return self._as_clique(model, free)
-        return Placement.of(model, embedding)
+        # A clique's long chains are the last resort of a block.
+        if enough < 1 and 2 * len(routed.model.free) >= count:
+            return routed
+        return self._as_clique(model, free) if count <= self.cliques.capacity else routed
 
-    def route(self, graph: Graph, free: Mask, from_hub: bool = True) -> Embedding:
-        """Grown from the graph's highest degree, or else from vertex 0."""
+    def route(self, graph: Graph, free: Mask) -> Embedding:
         started = time.monotonic()
-        first = int(np.argmax(np.diff(graph.starts))) if from_hub else 0
-        embedding = route(graph, first, self.chip.graph, self._start(graph, free), free, self._rng)
+        hub = int(np.argmax(np.diff(graph.starts)))
+        embedding = route(graph, hub, self.chip.graph, self._start(graph, free), free, self._rng)
         self._usage.embedding_seconds += time.monotonic() - started
         return embedding
 
@@ -85,9 +94,8 @@ class Placer:
     def _as_clique(self, model: LeafModel, free: Mask) -> Placement | None:
         """Sizes are rounded up, so that few different cliques have to be found."""
         count = len(model.free)
-        clique = self.cliques.find(
-            min(self.cliques.capacity, _CLIQUE_STEP * math.ceil(count / _CLIQUE_STEP)), free
-        )
+        step = max(4, 2 ** (count.bit_length() - 3))
+        clique = self.cliques.find(min(self.cliques.capacity, step * math.ceil(count / step)), free)
         return (
             None
             if clique is None

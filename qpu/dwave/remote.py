@@ -8,7 +8,6 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -30,13 +29,16 @@ from sepsat.qpu.settings import SamplerSettings
 from sepsat.qpu.usage import Usage
 
 # Unless they are set, reads rise from the first to the second where time would run out before the cap.
-_READS, _MOST_READS = 32, 256
+_READS, _MOST_READS = 32, 160
 # The cap is to be spent within this share of the time that is left.
 _PACE = 0.7
 # A block waits for those in flight that hold more than this share of its variables, if there is time.
 _OVERLAP = 0.25
-# A submission is closed once so many leaves have found no room, or this share of the qubits is left.
-_MOST_DEFERRED, _FULL = 3, 0.15
+# Waiting takes the turnaround, and then the time to fuse the reads and to pack the next load.
+_CYCLE_PER_TURNAROUND = 1.5
+# A submission is closed once so many leaves have found no room, or this share of the qubits is left, or
+# packing it has taken this share of the time limit.
+_MOST_DEFERRED, _FULL, _PACKING_SHARE = 3, 0.15, 0.03
 _SUBMISSIONS_SAMPLED = 3
 
 
@@ -47,9 +49,27 @@ class Estimate(NamedTuple):
 
 
 class _Request(NamedTuple):
-    leaf: Callable[[], Leaf]
+    leaf_of: Callable[[Indices], Leaf]
     block: Block | None = None
-    """None for a leaf that is known to be independent of the others."""
+    """None for a leaf that is cut already, and independent of the others."""
+
+    @classmethod
+    def of(cls, leaf: Leaf) -> "_Request":
+        return cls(lambda _: leaf)
+
+    @property
+    def variables(self) -> Indices:
+        """Those that no other request of its submission may have."""
+        return np.empty(0, np.int32) if self.block is None else self.block.variables
+
+    def without(self, taken: set[int]) -> "_Request | None":
+        """Trimmed of the variables that the submission has already, or None if it should wait."""
+        kept = [variable for variable in self.variables.tolist() if variable not in taken]
+        if self.block is None or len(kept) == len(self.variables):
+            return self
+        if self.block.embedding is not None or 2 * len(kept) < len(self.variables):
+            return None
+        return self._replace(block=Block(np.array(kept, np.int32)))
 
 
 class _Packed(NamedTuple):
@@ -95,7 +115,7 @@ class RemoteSolver:
         return min(capacity, self._limit or capacity)
 
     def solve(self, leaves: Iterable[Leaf]) -> Iterator[Answer]:
-        for answers in self._answers(_Request(partial(_itself, leaf)) for leaf in leaves):
+        for answers in self._answers(map(_Request.of, leaves)):
             yield from answers
 
     def cut(self, formula: Formula, labels: Sequence[Hashable] | None = None) -> Cutting:
@@ -112,11 +132,11 @@ class RemoteSolver:
         return first._replace(rounds=rounds(first, self._placer))
 
     def submit(self, blocks: Iterable[Block], leaf_of: Callable[[Indices], Leaf]) -> Iterator[list[Answer]]:
-        return self._answers(_Request(partial(leaf_of, block.variables), block) for block in blocks)
+        return self._answers(_Request(leaf_of, block) for block in blocks)
 
     def estimate(self, blocks: list[Block], leaf_of: Callable[[Indices], Leaf]) -> Estimate:
         """What these blocks would take. The first few submissions stand for the others."""
-        waiting = deque(_Request(partial(leaf_of, block.variables), block) for block in blocks)
+        waiting = deque(_Request(leaf_of, block) for block in blocks)
         loads: list[ChipLoad] = []
         while waiting and len(loads) < _SUBMISSIONS_SAMPLED:
             if placements := self._pack(waiting, iter(())).placements:
@@ -169,20 +189,21 @@ class RemoteSolver:
                 submissions.wait()
 
     def _pack(self, waiting: deque[_Request], more: Iterator[_Request]) -> _Packed:
-        """Take requests in order, until a few have found no room or one overlaps an earlier one."""
+        """Take requests in order, until a few have found no room or have overlapped earlier ones."""
         packed, free = _Packed([], [], []), np.ones(self._placer.chip.num_qubits, bool)
         taken: set[int] = set()
         deferred: list[_Request] = []
+        closing_time = self._deadline.elapsed + _PACKING_SHARE * self._deadline.seconds
         while len(deferred) < _MOST_DEFERRED and (
             request := waiting.popleft() if waiting else next(more, None)
         ):
             self._deadline.check()
-            variables = [] if request.block is None else request.block.variables.tolist()
-            if not taken.isdisjoint(variables):
+            if (trimmed := request.without(taken)) is None:
                 deferred.append(request)
-                break
-            taken.update(variables)
-            model = LeafModel.of(request.leaf())
+                continue
+            request = trimmed
+            taken.update(request.variables.tolist())
+            model = LeafModel.of(request.leaf_of(request.variables))
             placement = None if model.is_trivial else self._placer.place(model, request.block, free)
             if placement is not None:
                 # Holding the spins that found no qubits may have left nothing to decide.
@@ -195,7 +216,7 @@ class RemoteSolver:
                 free[placement.qubits] = False
                 packed.requests.append(request)
                 packed.placements.append(placement)
-            if free.mean() < _FULL:
+            if free.mean() < _FULL or self._deadline.elapsed > closing_time:
                 break
         waiting.extendleft(reversed(deferred))
         return packed
@@ -238,19 +259,16 @@ class RemoteSolver:
     def _should_wait(self, request: _Request, in_flight: Iterable[list[_Request]]) -> bool:
         """A block gains from the answers to those that it overlaps, but not if the cap would go unspent."""
         loads = list(in_flight)
-        blocks = [each.block.variables for load in loads for each in load if each.block is not None]
-        if request.block is None or not blocks:
+        if request.block is None or not loads:
             return False
-        if np.isin(request.block.variables, np.concatenate(blocks), kind="table").mean() <= _OVERLAP:
+        held = np.concatenate([each.variables for load in loads for each in load])
+        if np.isin(request.variables, held, kind="table").mean() <= _OVERLAP:
             return False
         spent_meanwhile = len(loads) * self._seconds_for(self._reads_asked or _READS)
         if not spent_meanwhile:
             return True
-        return self._meter.left / spent_meanwhile * self._cycle_seconds() < _PACE * self._deadline.remaining
-
-    def _cycle_seconds(self) -> float:
-        """From sending a load to sending one that has waited for it."""
-        return self._submissions.turnaround * 1.5
+        cycle = _CYCLE_PER_TURNAROUND * self._submissions.turnaround
+        return self._meter.left / spent_meanwhile * cycle < _PACE * self._deadline.remaining
 
     def _follow_working_graph(self) -> None:
         if (chip := self._device.chip) is not self._placer.chip:
@@ -268,7 +286,3 @@ class RemoteSolver:
             self._broken_chains += sum(broken)
             self._usage.chain_break_fraction = self._broken_chains / self._chains
         return [placement.model.answer(rows) for placement, rows in zip(load.placements, spins, strict=True)]
-
-
-def _itself(leaf: Leaf) -> Leaf:
-    return leaf

@@ -27,3 +27,8 @@ def test_samples_are_read_by_label_and_gaps_keep_their_values():
     leaf = whole(Formula.of([(1, [1, 2, 3])]))
     sampleset = dimod.SampleSet.from_samples(([[-1, -1, 1]], [2, "other", 0]), "SPIN", energy=0)
     assert leaf_samples(leaf, sampleset).tolist() == [[1, 1, 0]]
+
+
+def test_couplings_that_cancel_leave_no_edge():
+    qubo = leaf_qubo(whole(Formula.of([(2, [1, 2]), (2, [-1, 2]), (1, [2, 3]), (4, [3, -2])])))
+    assert list(map(sorted, qubo.quadratic)) == [[1, 2]]

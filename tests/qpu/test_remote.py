@@ -20,6 +20,7 @@ from sepsat.formula.generators.uniform import random_ksat
 from sepsat.formula.problem import Problem
 from sepsat.formula.substitution import normalise
 from sepsat.qpu.samplers import SamplerRequest, open_qpu
+from sepsat.qpu.settings import SamplerSettings
 from sepsat.qpu.simulator import definitions, qpu
 from sepsat.qpu.usage import Usage
 from tests.oracles import brute_force, plain_cost
@@ -168,11 +169,21 @@ def test_broken_chains_are_reported_and_then_made_stiffer(monkeypatch):
     dense = Formula.of(
         [(1, [sign * u, sign * v]) for u in range(1, 21) for v in range(1, u) for sign in (1, -1)]
     )
+    leaf = Leaf.cut(dense, np.arange(20, dtype=np.int32), np.zeros(20, np.uint8))
+
+    def broken_after(submissions):
+        usage, rng = Usage(name="qpu"), np.random.default_rng(0)
+        with open_qpu(
+            SamplerRequest("qpu", settings=SamplerSettings(reads=32)), usage, rng, Deadline()
+        ) as solver:
+            for _ in range(submissions):
+                list(solver.solve([leaf]))
+        return usage.chain_break_fraction
+
     with simulated_qpu():
-        first, later = (solve(Problem(dense), rounds=rounds).sampler for rounds in (1, 8))
-        assert later.chain_break_fraction < 0.6 * first.chain_break_fraction
+        assert broken_after(8) < 0.6 * broken_after(1)
         monkeypatch.setattr(qpu, "anneal", coin_tosses)
-        assert solve(Problem(dense), rounds=1).sampler.chain_break_fraction > 0.5
+        assert broken_after(1) > 0.5
 
 
 def test_a_script_needs_no_main_guard(tmp_path, monkeypatch):

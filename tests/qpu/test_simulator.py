@@ -1,5 +1,7 @@
 """The simulator, as Ocean's unmodified DWaveSampler sees it."""
 
+import json
+import lzma
 import signal
 import subprocess
 import sys
@@ -15,6 +17,7 @@ from dwave.system.coupling_groups import coupling_groups
 from minorminer.busclique import find_clique_embedding
 
 from sepsat.formula.errors import UsageError
+from sepsat.qpu.simulator.definitions import properties_of
 from sepsat.qpu.simulator.server import simulate
 from sepsat.qpu.simulator.settings import Fault, SimulatorSettings
 from tests.simulated import simulated_qpu
@@ -150,3 +153,43 @@ def test_the_command_prints_the_environment_and_then_the_bill():
             process.send_signal(signal.SIGTERM)
         assert f"1 problems ran, for {billed:.6f}" in process.stderr.read()
     assert process.returncode == 0
+
+
+def test_a_saved_definition_gives_its_own_graph_ranges_and_timing(tmp_path):
+    saved = properties_of(SimulatorSettings(topology="zephyr", size=2, seed=5), 0)
+    saved |= {"chip_id": "Lab 7", "h_range": [-9.0, 9.0]}
+    saved["problem_timing_data"]["typical_programming_time"] = 77_000.0
+    path = tmp_path / "solver.json.xz"
+    path.write_bytes(lzma.compress(json.dumps({"properties": saved}).encode()))
+    with ocean(definition=path) as (_, sampler):
+        assert (sampler.solver.name, sampler.nodelist) == ("Simulated_Lab_7", saved["qubits"])
+        assert list(map(list, sampler.edgelist)) == saved["couplers"]
+        timing = run(sampler, {sampler.nodelist[0]: 8.5}, auto_scale=False).info["timing"]
+        assert timing["qpu_access_time"] == pytest.approx(
+            sampler.solver.estimate_qpu_access_time(2), rel=1e-3
+        )
+        assert timing["qpu_programming_time"] == 78_000
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("{", "cannot read"),
+        ("[1]", "cannot read"),
+        ('{"category": "hybrid"}', "lacks 'qubits'"),
+        ('{"qubits": [0], "couplers": [[0, 1]], "num_qubits": 2}', "names a qubit"),
+    ],
+)
+def test_a_bad_definition_is_a_usage_error(tmp_path, text, cause):
+    (tmp_path / "solver.json").write_text(text)
+    with pytest.raises(UsageError, match=cause):
+        properties_of(SimulatorSettings(definition=tmp_path / "solver.json"), 0)
+
+
+def test_a_longer_anneal_finds_lower_energies():
+    with ocean() as (_, sampler):
+        bqm = dimod.generators.ran_r(1, sampler.to_networkx_graph(), seed=0)
+        quick, slow = (
+            sampler.sample(bqm, num_reads=64, annealing_time=time, answer_mode="raw") for time in (0.5, 100)
+        )
+        assert slow.record.energy.mean() < quick.record.energy.mean() - 3

@@ -1,6 +1,8 @@
 """A real Dask scheduler and worker processes on 127.0.0.1, which accept nothing but TLS."""
 
+import itertools
 import subprocess
+from functools import partial
 from itertools import islice
 
 import dask
@@ -45,7 +47,9 @@ def certified(scheduler):
         yield
 
 
-def test_a_subtree_is_solved_with_its_boundary_fixed():
+def test_a_subtree_is_solved_with_its_boundary_fixed(monkeypatch):
+    # A clock that moves when it is read gives the task the same number of steps on every machine.
+    monkeypatch.setattr("sepsat.formula.deadline.clock", partial(next, itertools.count(0, 0.0005)))
     formula = search_of(torus(3, 4, max_weight=9, seed=1)).formula
     best = np.random.default_rng(0).integers(0, 2, 12, np.uint8)
     subtree = np.array([9, 2, 3, 7, 6], np.int32)
