@@ -93,6 +93,10 @@ class ChipSolver(Protocol):
         """`labels` are the variables' names in the input, which may be the chip's own qubits."""
         ...
 
+    def is_chip_shaped(self, formula: Formula, labels: Sequence[Hashable] | None = None) -> bool:
+        """The formula lies on the chip's own qubits, or is a lattice whose embedding is known."""
+        ...
+
     def submit(self, blocks: Iterable[Block], leaf_of: Callable[[Indices], Leaf]) -> Iterator[list[Answer]]:
         """The answers to one submission after another, on disjoint variables.
 

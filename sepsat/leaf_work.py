@@ -1,6 +1,7 @@
 """Which leaves the sampler gets: parts of a formula, moves that keep constraints, or cheap flips."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from sepsat.classical.quadratic.leaves import CheapFlips
 from sepsat.classical.search.context import Search, Steps
 from sepsat.classical.search.forms import Constrained, Forms, Unconstrained
 from sepsat.classical.search.scheduler import Schedule, has_answer
-from sepsat.decompose.leaves import LeafSolver
+from sepsat.decompose.leaves import ChipSolver, LeafSolver
 from sepsat.sampling import Sampling
 
 _TRIAL_ROUNDS = 2
@@ -42,11 +43,7 @@ class Leaves:
         forms, warn = self.forms, self.sampling.recorder.warn
         constrained, dense = forms.constrained, forms.unconstrained if forms.is_dense else None
         if constrained is not None and (forms.has_constraints or constrained.is_trusted):
-            self.sampling.join(
-                constrained.search,
-                schedule,
-                lambda search, solver: self._moves(constrained, search, solver).from_incumbent(warn),
-            )
+            self.sampling.join(constrained.search, schedule, partial(self._moves_beside, constrained))
         elif dense is not None:
             self.sampling.join(
                 dense.search,
@@ -59,12 +56,26 @@ class Leaves:
                 clausal.search, schedule, self.sampling.beside(clausal.population, clausal.kept)
             )
 
+    def _moves_beside(self, form: Constrained, search: Search, solver: LeafSolver) -> Steps:
+        if self._is_chip_shaped(solver):
+            clausal = self.forms.clausal
+            return self.sampling.beside(clausal.population, clausal.kept)(clausal.search.fork(), solver)
+        return self._moves(form, search, solver).from_incumbent(self.sampling.recorder.warn)
+
+    def _is_chip_shaped(self, solver: LeafSolver) -> bool:
+        """Then thousands of variables a submission do more than a clique's worth of guessed moves."""
+        forms = self.forms
+        if not isinstance(solver, ChipSolver) or not forms.mean_degree or forms.is_dense:
+            return False
+        return self.sampling.is_chip_shaped(forms.clausal.search.formula, solver, forms.clausal.kept)
+
     def _pure(self, _: Search, solver: LeafSolver) -> Steps:
         forms, limit = self.forms, self.sampling.options.rounds
         constrained, unconstrained = forms.constrained, forms.unconstrained
         # Only leaves of the formula itself let an exhaustive sampler end in a proof.
         aims_at_proof = solver.exhaustive and not forms.has_constraints
-        if constrained is not None and has_answer(constrained.search) and not aims_at_proof:
+        has_moves = constrained is not None and has_answer(constrained.search) and not aims_at_proof
+        if constrained is not None and has_moves and not self._is_chip_shaped(solver):
             moves = self._moves(constrained, constrained.search, solver)
             if constrained.penalised is not None:
                 # If the guess is wrong, leaves of single flips will gain by breaking it.

@@ -65,6 +65,9 @@ class Sampling:
 
         return work
 
+    def is_chip_shaped(self, formula: Formula, solver: ChipSolver, kept: Indices | None) -> bool:
+        return solver.is_chip_shaped(formula, variable_labels(self.recorder.problem, formula, kept))
+
     def run_alone(self, search: Search, work: LeafWork) -> None:
         search.run(self._steps(work, search))
 

@@ -12,7 +12,7 @@ Variables that the first two cannot reach go in leaves of the other kinds.
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 
 import numpy as np
@@ -63,16 +63,23 @@ class Cutter:
         self._deadline = deadline
 
     def cut(self, labels: Sequence[Hashable] | None) -> Cutting:
-        graph = self._pair_graph()
-        if (native := self._native(graph, labels)) is not None:
-            return self._with_embeddings(lambda: self._native_blocks(*native))
-        if self._limit >= min(_SMALLEST_LATTICE_BLOCK, self._chip.num_qubits) and not self._may_fit_a_clique:
-            lattice = LatticeBlocks.recognise(self._chip, graph, self._limit, self._rng)
-            if lattice is not None and (cutting := self._with_embeddings(lattice.round)).budget:
-                return cutting
+        next_round = self.embedded_rounds(labels)
+        if next_round is not None and (cutting := self._with_embeddings(next_round)).budget:
+            return cutting
         plan = SweepPlan.build(self._builder, self._rng)
         return Cutting(plan.tree, self._routed_size, self._tree_rounds(plan))
 
+    def embedded_rounds(self, labels: Sequence[Hashable] | None) -> Callable[[], Iterable[Block]] | None:
+        """A source of blocks that come with their embeddings, if the formula has such a shape."""
+        graph = self._pair_graph
+        if (native := self._native(graph, labels)) is not None:
+            return partial(self._native_blocks, *native)
+        if self._limit < min(_SMALLEST_LATTICE_BLOCK, self._chip.num_qubits) or self._may_fit_a_clique:
+            return None
+        lattice = LatticeBlocks.recognise(self._chip, graph, self._limit, self._rng)
+        return None if lattice is None else lattice.round
+
+    @cached_property
     def _pair_graph(self) -> Graph:
         """Without the edges of any variable in a longer clause, which needs auxiliary qubits."""
         formula = self._formula
@@ -110,7 +117,7 @@ class Cutter:
     ) -> Iterator[list[Block]]:
         """Add routed leaves for the variables that the blocks have missed for too long, or cannot reach."""
         used = self._formula.used_variables
-        missed = np.where(np.diff(self._pair_graph().starts) > 0, 0, _PATIENCE)
+        missed = np.where(np.diff(self._pair_graph.starts) > 0, 0, _PATIENCE)
         out_of_reach = missed.copy()
         while True:
             missed += 1

@@ -131,6 +131,10 @@ class RemoteSolver:
         first = cut_now()
         return first._replace(rounds=rounds(first, self._placer))
 
+    def is_chip_shaped(self, formula: Formula, labels: Sequence[Hashable] | None = None) -> bool:
+        cutter = Cutter(formula, self._placer, self._limit, self._rng, self._deadline)
+        return cutter.embedded_rounds(labels) is not None
+
     def submit(self, blocks: Iterable[Block], leaf_of: Callable[[Indices], Leaf]) -> Iterator[list[Answer]]:
         return self._answers(_Request(leaf_of, block) for block in blocks)
 

@@ -139,3 +139,13 @@ def test_auto_gives_the_qpu_its_blocks_too():
         result = solve(spin_glass(lattice("cubic", 8, wrapped=True)), strategy="auto", rounds=1, workers=1)
     assert result.sampler.largest_qubo > 60
     assert simulator.account.completed > 0
+
+
+def test_a_chip_problem_that_looks_like_penalties_still_goes_as_it_is():
+    with simulated_qpu() as simulator:
+        edges = simulator.account.device.properties["couplers"]
+        conflicts = dimod.BQM(
+            dict.fromkeys(np.unique(edges).tolist(), -1), dict.fromkeys(map(tuple, edges), 2), 0, "BINARY"
+        )
+        usage = solve(conflicts, rounds=1).sampler
+    assert (usage.submissions, usage.variables) == (1, len(conflicts))
