@@ -15,6 +15,7 @@ from sepsat.classical.search.context import Search, Steps, Technique
 from sepsat.classical.search.scheduler import Entry, Schedule, has_answer
 from sepsat.decompose.leaves import ChipSolver, LeafSolver, SamplerSpent
 from sepsat.formula.arrays import Indices
+from sepsat.formula.clauses import Formula
 from sepsat.formula.errors import UsageError
 from sepsat.options import BUILT_IN_SAMPLERS, Options
 from sepsat.qpu.samplers import SamplerRequest, build_sampler, import_samplers, open_leaf_solver
