@@ -49,11 +49,11 @@ def move_annealing(search: Search, items: Items, fusion: Fusion, priced: bool) -
         return fusion.admit(search, values, "move-annealing")
 
     # Prices adapt to any temperature, so only feasible moves show at which one the objective freezes.
-    pilot = _MoveChain(search, items, priced=search.incumbent.best is None)
-    yield from anneal(search, _MoveChain(search, items, priced), pilot, on_result)
+    pilot = MoveChain(search, items, priced=search.incumbent.best is None)
+    yield from anneal(search, MoveChain(search, items, priced), pilot, on_result)
 
 
-class _MoveChain:
+class MoveChain:
     def __init__(self, search: Search, items: Items, priced: bool) -> None:
         self._search = search
         self._items = items
@@ -169,7 +169,7 @@ def _metropolis(walk: Walk, item: int, threshold: float, all_totals: np.ndarray)
         totals.skipped += 1
         if totals.skipped % _UNLIKELY_MOVES_PER_TRIAL:
             return 0, 0.0
-    length, cost, work = propose(walk, variable, True)
+    length, cost, work = propose(walk, variable)
     retract(walk, length)
     totals.work += 3 * work
     if cost > threshold:

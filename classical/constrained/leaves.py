@@ -3,10 +3,11 @@
 Two items are neighbours if the objective couples them or a short row holds both. A long row makes no
 edges, so a count over thousands of variables leaves the tree as it is. Each item of a leaf starts at most
 one move. Where moves share a row, each reserves its part of the row's slack, so any choice of them holds.
-Moves are drawn without regard to the objective: the choosing is the sampler's.
+Each move is the cheapest of a few random ones. Which of them are made is the sampler's choice alone.
 """
 
 from collections.abc import Generator, Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from sepsat.classical.quadratic.subproblem import Moves
 from sepsat.classical.search.context import Search
 from sepsat.decompose.plans import SweepPlan
 from sepsat.decompose.tree import Node, TreeBuilder
-from sepsat.formula.arrays import Assignment, Indices, Integers
+from sepsat.formula.arrays import Assignment, Indices, Integers, Reals
 from sepsat.formula.clauses import Clauses, Formula, positions_of
 from sepsat.formula.compiled import as_int, inline_kernel, kernel
 from sepsat.formula.substitution import normalise
@@ -29,7 +30,8 @@ _SHORT_ROW = 6
 # The graph only says where to draw, so a dense one is thinned to this many edges an item.
 _EDGES_PER_ITEM = 40
 _PLANS, _ROUNDS_PER_PLAN = 4, 8
-_ATTEMPTS = 3
+_ATTEMPTS = 4
+_JITTER = 0.5
 
 
 class _Reserved(NamedTuple):
@@ -42,11 +44,12 @@ class _Reserved(NamedTuple):
 
 
 class TreeMoves:
-    hottest_rate = 0.04
+    hottest_rate = 0.05
 
     def __init__(self, search: Search, items: Items, budget: int, on_tree: TreeListener) -> None:
         self._search = search
         self._items = items
+        self._budget = budget
         self._builder = TreeBuilder(item_graph(items, search.rng), budget, search.deadline)
         self._plans = [SweepPlan.build(self._builder, search.rng)]
         self._rounds = 0
@@ -58,7 +61,8 @@ class TreeMoves:
 
     def batches(self, values: Assignment, temperature: float) -> Iterator[Batch]:
         plans, rng = self._plans, self._search.rng
-        yield from (self._draw(values, leaves) for leaves in plans[-1].batches if leaves)
+        leaves = [batch[index] for batch in plans[-1].batches for index in rng.permutation(len(batch))]
+        yield self._draw(values, leaves)
         self._rounds += 1
         if len(plans) < _PLANS and self._rounds % _ROUNDS_PER_PLAN == 1:
             plans.append(SweepPlan.build(self._builder, rng, plans[-1]))
@@ -76,14 +80,37 @@ class TreeMoves:
         activities = walk.rows["activity"]
         reserved = _Reserved(activities.copy(), activities.copy(), activities.copy(), np.full(len(kept), -1))
         move_of, counts = np.full(len(values), -1, np.int32), [0]
+        keys = _cheapest_steps(items, walk) * rng.lognormal(0, _JITTER, items.count) + rng.random(items.count)
         for leaf in leaves:
-            counts.append(_draw_moves(walk, reserved, rng.permutation(leaf), counts[-1], move_of))
+            counts.append(
+                _draw_moves(walk, reserved, leaf[np.argsort(keys[leaf], kind="stable")], counts[-1], move_of)
+            )
         moves = Moves(values.copy(), move_of, counts[-1])
         model = over_moves(items, moves)
         assert not model.constraints.num_rows, "some choice of the moves violates a row"
-        numbers = np.split(np.arange(moves.size, dtype=np.int32), counts[1:-1])
         noise, costs = rng.logistic(size=moves.size), model.objective.linear.astype(float)
-        return Batch(moves, model.objective, [leaf for leaf in numbers if len(leaf)], noise, costs)
+        return Batch(moves, model.objective, _packed(counts, self._budget), noise, costs)
+
+
+def _packed(ends: list[int], budget: int) -> list[Indices]:
+    """The moves of consecutive leaves share one where they fit, since a move often takes two items."""
+    cuts = [0]
+    for start, end in pairwise(ends):
+        if end - cuts[-1] > budget:
+            cuts.append(start)
+    return [
+        np.arange(start, end, dtype=np.int32) for start, end in pairwise([*cuts, ends[-1]]) if end > start
+    ]
+
+
+def _cheapest_steps(items: Items, walk: Walk) -> Reals:
+    """What each item's cheapest step costs, above the cheapest of all."""
+    true = walk.values > 0
+    group_fields = np.where(walk.labels >= 0, walk.fields[walk.labels], 0)[items.item_of]
+    is_label = true & (walk.labels[items.item_of] >= 0)
+    costs = np.where(is_label, np.inf, np.where(true, -1.0, 1.0) * walk.fields - group_fields)
+    cheapest = np.minimum.reduceat(costs, items.starts[:-1])
+    return cheapest - cheapest.min()
 
 
 def item_graph(items: Items, rng: np.random.Generator) -> Formula:
@@ -116,18 +143,25 @@ def in_variables(items: Items, tree: Node) -> Node:
 def _draw_moves(walk: Walk, reserved: _Reserved, leaf: Indices, count: int, move_of: Indices) -> int:
     """Number the new moves from `count`. Returns the number of moves in all."""
     for item in leaf:
-        for _ in range(_ATTEMPTS):
-            if walk.locked[item]:
-                break
-            length, cost, _ = propose(walk, first_step(walk, as_int(item)), False)
+        cheapest, least = walk.random[0], np.inf
+        # The last attempt repeats the cheapest, from the same state of the random numbers.
+        for attempt in range(0 if walk.locked[item] else _ATTEMPTS + 1):
+            state = walk.random[0]
+            if attempt == _ATTEMPTS:
+                walk.random[0] = cheapest
+            length, cost, _ = propose(walk, first_step(walk, as_int(item)))
             fits = cost < np.inf and _fits(walk, reserved, length)
-            if fits:
+            if fits and attempt == _ATTEMPTS:
                 _reserve(walk, reserved, length, count)
             retract(walk, length)
-            for index in range(length if fits else 0):
-                move_of[walk.move[index]] = count
-                walk.locked[walk.item_of[walk.move[index]]] = True
-            count += fits
+            if attempt == _ATTEMPTS:
+                walk.random[0] = state
+                for index in range(length if fits else 0):
+                    move_of[walk.move[index]] = count
+                    walk.locked[walk.item_of[walk.move[index]]] = True
+                count += fits
+            elif fits and cost < least:
+                cheapest, least = state, cost
     return count
 
 

@@ -132,12 +132,11 @@ def first_step(walk: Walk, item: int) -> int:
 
 
 @inline_kernel
-def propose(walk: Walk, variable: int, greedy: bool) -> tuple[int, float, int]:
+def propose(walk: Walk, variable: int) -> tuple[int, float, int]:
     """Build the move that starts by flipping a single variable or by giving a group this label.
 
     Returns its length, what it costs, and the work done. The cost is infinite if a kept row stays violated.
     The move is in `walk.move`, and its items are locked and its rows' activities changed until `retract`.
-    Unless `greedy`, its steps are chosen without regard to the objective.
     """
     length = pending = work = 0
     cost = 0.0
@@ -158,7 +157,7 @@ def propose(walk: Walk, variable: int, greedy: bool) -> tuple[int, float, int]:
             return length, cost + _objective_change(walk, length), work
         if pending > _MOST_VIOLATED or length >= LONGEST_MOVE:
             return length, np.inf, work
-        first, second, tried = _repair(walk, row, pending, greedy)
+        first, second, tried = _repair(walk, row, pending)
         work += tried * work // length
         if first < 0:
             return length, np.inf, work
@@ -247,7 +246,7 @@ def _tightest_violated(walk: Walk, pending: int) -> tuple[int, int]:
 
 
 @inline_kernel
-def _repair(walk: Walk, row: int, pending: int, greedy: bool) -> tuple[int, int, int]:
+def _repair(walk: Walk, row: int, pending: int) -> tuple[int, int, int]:
     """The step that leaves the kept rows least violated: its variables or -1, and the candidates tried."""
     start, end = _helpful(walk.rows[row])
     count = end - start
@@ -271,8 +270,6 @@ def _repair(walk: Walk, row: int, pending: int, greedy: bool) -> tuple[int, int,
                 kept_change, price = _effect(walk, flipped)
                 violation_change += kept_change
                 cost += price
-        if not greedy:
-            cost = float(random_below(walk.random, 2**30))
         if violation_change < least_violation or (violation_change == least_violation and cost < least_cost):
             best_first, best_second, least_violation, least_cost = first, second, violation_change, cost
     return best_first, best_second, tries

@@ -55,7 +55,7 @@ def geometric(first: float, last: float, progress: Reals) -> Reals:
 
 def anneal(search: Search, chain: Chain, pilot: Chain, on_result: Callable[[Assignment], Steps]) -> Steps:
     """Ever longer runs, from scratch and reheated from the incumbent in turn."""
-    hot, cold, sweep_nanoseconds = yield from _pilot(pilot)
+    hot, cold, sweep_nanoseconds = yield from pilot_run(pilot)
     yield from on_result((yield from pilot.finish()))
     length = float(_FIRST_SWEEPS)
     for turn in itertools.count():
@@ -66,13 +66,8 @@ def anneal(search: Search, chain: Chain, pilot: Chain, on_result: Callable[[Assi
         sweeps = max(_FEWEST_SWEEPS, int(min(length / _REHEATS if reheated else length, affordable)))
         progress = np.linspace(search.rng.uniform(*_REHEAT_PROGRESS) if reheated else 0, 1, sweeps)
         chain.restart(best.assignment if best is not None and reheated else None)
-        started, done, per_step = search.deadline.elapsed, 0, 1
-        while done < sweeps:
-            stage = progress[done : done + per_step]
-            work = chain.sweep(geometric(hot, cold, stage), stage).nanoseconds
-            done += len(stage)
-            per_step = max(1, min(8 * per_step, _NANOSECONDS_PER_STEP * len(stage) // max(1, work)))
-            yield
+        started = search.deadline.elapsed
+        yield from cool(chain, hot, cold, progress)
         # Measured on the clock, this includes the time that other techniques take meanwhile.
         sweep_nanoseconds = max(1.0, (search.deadline.elapsed - started) * 1e9 / sweeps)
         yield from on_result((yield from chain.finish()))
@@ -80,7 +75,18 @@ def anneal(search: Search, chain: Chain, pilot: Chain, on_result: Callable[[Assi
             length = min(_GROWTH * length, max(affordable, length))
 
 
-def _pilot(chain: Chain) -> Generator[None, None, tuple[float, float, float]]:
+def cool(chain: Chain, hot: float, cold: float, progress: Reals) -> Steps:
+    """A sweep at each of these points on the way from hot to cold."""
+    done, per_step = 0, 1
+    while done < len(progress):
+        stage = progress[done : done + per_step]
+        work = chain.sweep(geometric(hot, cold, stage), stage).nanoseconds
+        done += len(stage)
+        per_step = max(1, min(8 * per_step, _NANOSECONDS_PER_STEP * len(stage) // max(1, work)))
+        yield
+
+
+def pilot_run(chain: Chain) -> Generator[None, None, tuple[float, float, float]]:
     """The hot and the cold temperature, and the nanoseconds of a sweep."""
     chain.restart(None)
     hot = temperature = max(1.0, chain.largest_cost())

@@ -11,6 +11,7 @@ from functools import partial
 from sepsat.classical.constrained.annealing import move_annealing
 from sepsat.classical.constrained.lagrangian import lagrangian_search, suits_lagrangian
 from sepsat.classical.constrained.linear import feasibility_program, integer_programs, linear_neighbourhoods
+from sepsat.classical.constrained.multilevel import multilevel_annealing
 from sepsat.classical.constrained.weighting import constraint_weighting
 from sepsat.classical.quadratic.annealing import field_annealing
 from sepsat.classical.quadratic.tabu import tabu_search
@@ -137,6 +138,7 @@ def move_entries(constrained: Constrained, first: bool) -> list[Entry]:
             Entry(partial(annealing, priced=True), tuning.PRICED_ANNEALING),
             Entry(partial(annealing, priced=True), tuning.START_BY_ANNEALING, _lacks_answer),
         ]
+    entries.append(Entry(partial(multilevel_annealing, items=items, fusion=fusion), tuning.MULTILEVEL))
     if items.side.num_rows:
         entries.append(
             Entry(partial(constraint_weighting, items=items, fusion=fusion), weighting_share, at_once)

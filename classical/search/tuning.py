@@ -58,6 +58,8 @@ FIELD_ANNEALING_ON_DENSE = 8.0
 
 # Improving a constrained model's answer.
 KEPT_ANNEALING, PRICED_ANNEALING = 10.0, 10.0
+MULTILEVEL = 10.0
+"""It withdraws at once unless the model is large and its neighbours attract."""
 CONSTRAINT_WEIGHTING = 2.0
 INTEGER_PROGRAMS, LINEAR_NEIGHBOURHOODS = 80.0, 6.0
 """For a linear objective."""

@@ -39,9 +39,9 @@ def test_a_move_keeps_the_constraints_and_costs_what_it_says(model):
     items, answers = items_and_answers(model)
     rng = np.random.default_rng(0)
     walk = Walk.at(items, answers[0], items.side.hard, rng)
-    for attempt in range(30):
+    for _ in range(30):
         before = plain_cost(items.model, walk.values)
-        length, cost, _ = propose(walk, first_step(walk, int(rng.integers(items.count))), attempt % 2 == 0)
+        length, cost, _ = propose(walk, first_step(walk, int(rng.integers(items.count))))
         retract(walk, length)
         if cost < np.inf:
             told = sum(flip(walk, int(variable))[0] for variable in walk.move[:length])
@@ -55,7 +55,7 @@ def test_every_move_in_a_permutation_is_an_exchange():
     start = items.form.project(np.eye(6, dtype=np.uint8).ravel())
     walk = Walk.at(items, start, items.side.hard, np.random.default_rng(0))
     for variable in np.flatnonzero(start == 0).tolist():
-        length, cost, _ = propose(walk, variable, True)
+        length, cost, _ = propose(walk, variable)
         retract(walk, length)
         assert (length, cost < np.inf) == (4, True)
 

@@ -9,6 +9,7 @@ from sepsat.classical.constrained.annealing import move_annealing
 from sepsat.classical.constrained.items import Columns, Items
 from sepsat.classical.constrained.lagrangian import lagrangian_search
 from sepsat.classical.constrained.linear import dual_bound, integer_programs, linear_neighbourhoods
+from sepsat.classical.constrained.multilevel import multilevel_annealing
 from sepsat.classical.constrained.start import start_blind
 from sepsat.formula.clauses import INFEASIBLE
 from tests.linear_models import (
@@ -134,4 +135,28 @@ def test_a_blind_start_is_feasible_or_there_is_none(model):
     assert (search.incumbent.best is not None, search.incumbent.lower_bound < INFEASIBLE) == (
         feasible,
         feasible,
+    )
+
+
+def test_multilevel_annealing_cuts_a_ring_into_three_arcs():
+    rng = np.random.default_rng(0)
+    variables = rng.permutation(1080).reshape(360, 3)
+    same = [
+        (first, second, -1)
+        for step in (1, 2)
+        for first, second in zip(variables.flat, np.roll(variables, step, axis=0).flat, strict=True)
+    ]
+    rows = [
+        *(exactly(1, labels.tolist()) for labels in variables),
+        *(exactly(120, part.tolist()) for part in variables.T),
+    ]
+    model = model_of(1080, same, rows)
+    start = np.zeros(1080, np.uint8)
+    start[variables[np.arange(360), np.arange(360) % 3]] = 1
+    search, form = constrained_search(model, start)
+    # Each of the three cuts parts one pair of neighbours and two pairs of second neighbours.
+    optimum = model.objective.constant - 720 + 9
+    assert (
+        run_until(optimum, search, multilevel_annealing(form.search, form.items, form.fusion), 1000)
+        == optimum
     )
