@@ -37,12 +37,12 @@ def _read_and_write() -> None:
 
 
 def _quadratic_models() -> list[object]:
-    """Dense QUBOs in both widths of integers, one with penalties, and a set partitioning problem."""
+    """Dense QUBOs in each width of integers, one with penalties, and a set partitioning problem."""
     import dimod
 
     models: list[object] = []
-    for largest in (9, 2**20):
-        dense = dimod.generators.gnp_random_bqm(70, 1, "BINARY", random_state=0)
+    for largest in (9, 2**20, 2**28):
+        dense = dimod.generators.gnp_random_bqm(200, 1, "BINARY", random_state=0)
         dense.scale(largest)
         models.append(
             dimod.BQM(

@@ -22,7 +22,7 @@ from sepsat.formula.constraints import Constraints
 from sepsat.formula.model import Model
 from sepsat.formula.quadratic import Quadratic
 
-_FEWEST_ITEMS, _COARSEST_ITEMS = 300, (60, 150)
+_FEWEST_ITEMS, _COARSEST_ITEMS = 300, (20, 150)
 _LEAST_SHRINKING = 0.8
 # Each level gets about as many proposals as this many sweeps of the finest.
 _SWEEPS = 80

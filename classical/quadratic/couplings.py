@@ -20,7 +20,7 @@ Numbers = NDArray[np.signedinteger]
 # A vectorised pass over a full row is as fast as a scattered one over this share of it.
 _DENSE_SHARE = 1 / 14
 _COUPLING_BITS = 30
-_NARROW_FIELD = 2**28
+_NARROW_FIELD = 2**29
 
 
 class Couplings(NamedTuple):
@@ -40,16 +40,14 @@ class Couplings(NamedTuple):
         count, terms = objective.num_variables, objective.couplings
         dense = 2 * len(terms) > _DENSE_SHARE * count**2
         largest = max(int(terms.max(initial=0)), -int(terms.min(initial=0)))
-        largest_field = int(np.abs(objective.linear).max(initial=0)) + largest * count
-        if narrow and largest < 2**15 and largest_field < _NARROW_FIELD:
-            narrowed = _laid_out(objective, dense, 0, np.int16)
-            if narrowed is not None:
-                return narrowed._replace(linear=narrowed.linear.astype(np.int32))
         shift = max(0, largest.bit_length() - _COUPLING_BITS)
+        couplings = _laid_out(objective, dense, 0, np.int16) if narrow and largest < 2**15 else None
         # A pair that is listed many times may add up to more than its largest term.
-        while (wide := _laid_out(objective, dense, shift, np.int32)) is None:
-            shift += 4
-        return wide
+        while couplings is None:
+            couplings, shift = _laid_out(objective, dense, shift, np.int32), shift + 4
+        if narrow and _largest_field(couplings.linear, couplings.starts, couplings.values) < _NARROW_FIELD:
+            return couplings._replace(linear=couplings.linear.astype(np.int32))
+        return couplings._replace(values=couplings.values.astype(np.int32, copy=False))
 
     @property
     def num_variables(self) -> int:
@@ -146,6 +144,17 @@ def _fill(pairs: Indices, terms: Integers, shift: int, limit: int, matrix: Numbe
             return False
         matrix[first, second] = matrix[second, first] = total
     return True
+
+
+@kernel
+def _largest_field(linear: Numbers, starts: Integers, values: Numbers) -> int:
+    largest = 0
+    for variable in range(len(linear)):
+        row, rise, fall = values[starts[variable] : starts[variable + 1]], 0, 0
+        for index in range(len(row)):
+            rise, fall = rise + max(as_int(row[index]), 0), fall + min(as_int(row[index]), 0)
+        largest = max(largest, linear[variable] + rise, -linear[variable] - fall)
+    return largest
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 Each iteration takes the cheapest flip that is not tabu, or a tabu one that gives a new best. A run ends
 when it has not improved for a while. The next starts part of the way between two elite answers, or
-from a perturbed one.
+from a perturbed one. On a small model some runs flip in pairs, which crosses ridges that single flips do not.
 """
 
 from collections.abc import Generator
@@ -27,6 +27,7 @@ _TENURE_SHARE = (1 / 200, 1 / 40)
 _LEAST_TENURE = (2, 12)
 _TENURE_SPREAD = 10
 _RELINKING_CHANCE, _RESTART_CHANCE = 0.6, 0.1
+_PAIRS_VARIABLES, _PAIRS_CHANCE = range(16, 65), 0.7
 # Slots of `_Run.totals`.
 _ENERGY, _BEST_ENERGY, _ITERATION, _IMPROVED_AT = range(4)
 
@@ -83,9 +84,12 @@ def _run(
     )
     barrier = int(np.iinfo(fields.dtype).max // 2)
     iterations = 1 + _NANOSECONDS_PER_STEP // (couplings.flip_work + 20 + count // 8)
+    in_pairs = couplings.dense and count in _PAIRS_VARIABLES and rng.random() < _PAIRS_CHANCE
+    if in_pairs:
+        iterations //= 1 + count // 16
     offered = None
     while run.totals[_ITERATION] - run.totals[_IMPROVED_AT] < patience:
-        _iterate(couplings, run, iterations, patience, tenure, spread, barrier, random)
+        _iterate(couplings, run, iterations, patience, tenure, spread, barrier, in_pairs, random)
         if run.totals[_BEST_ENERGY] != offered:
             offered = run.totals[_BEST_ENERGY]
             search.incumbent.offer(run.best, "tabu")
@@ -102,6 +106,7 @@ def _iterate(
     tenure: int,
     spread: int,
     barrier: int,
+    in_pairs: bool,
     random: RandomState,
 ) -> None:
     totals, ring = run.totals, len(run.freed) - 1
@@ -113,7 +118,10 @@ def _iterate(
         if run.freed[now & ring] >= 0:
             run.barriers[run.freed[now & ring]] = 0
             run.freed[now & ring] = -1
-        variable = _cheapest_flip(run, totals[_BEST_ENERGY] - totals[_ENERGY], random)
+        if in_pairs and now % 2 == 0:
+            variable = _first_of_cheapest_pair(couplings, run, barrier)
+        else:
+            variable = _cheapest_flip(run, totals[_BEST_ENERGY] - totals[_ENERGY], random)
         sign = as_int(run.signs[variable])
         cost = sign * run.fields[variable]
         if unsaved and cost >= 0:
@@ -170,6 +178,27 @@ def _cheapest_flip(run: _Run, record: int, random: RandomState) -> int:
         cost = kind(fields[index] * signs[index] + (barriers[index] & mask))
         found = max(found, kind(index ^ shuffle) if cost == wanted else kind(0))
     return start + as_int(found ^ shuffle)
+
+
+@inline_kernel
+def _first_of_cheapest_pair(couplings: Couplings, run: _Run, barrier: int) -> int:
+    """The next iteration finds the second by itself."""
+    kind, count = run.fields.dtype.type, len(run.fields)
+    fields, signs, barriers = run.fields, run.signs, run.barriers
+    best, least = 0, 2**63 - 1
+    for variable in range(count):
+        if barriers[variable]:
+            continue
+        row, sign = couplings.values[variable * count : (variable + 1) * count], signs[variable]
+        barriers[variable] = barrier
+        second = kind(np.iinfo(kind).max)
+        for other in range(len(row)):
+            field = kind(fields[other] + kind(sign * row[other]))
+            second = min(second, kind(field * signs[other] + barriers[other]))
+        barriers[variable] = 0
+        if sign * fields[variable] + second < least:
+            best, least = variable, sign * fields[variable] + second
+    return best
 
 
 @inline_kernel

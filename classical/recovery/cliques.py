@@ -30,6 +30,8 @@ class Cliques(NamedTuple):
     starts: Integers
     variables: Indices
     strengths: Reals
+    spreads: Reals
+    """How far the couplings are from the strength on average, or 0 if many of them are exactly that."""
 
 
 class _Graph(NamedTuple):
@@ -59,11 +61,10 @@ def find_cliques(matrix: sparse.csr_array, rng: np.random.Generator) -> Cliques:
     is_member, covered = np.zeros((2, count), bool)
     scratch = _Scratch(clique, hits, is_member, candidates, degrees, covered, random_state(rng))
     room = 2 * _PASSES * count
-    found = Cliques(np.zeros(room + 1, np.int64), np.empty(room, np.int32), np.empty(room))
+    found = Cliques(np.zeros(room + 1, np.int64), np.empty(room, np.int32), np.empty(room), np.empty(room))
     number = _peel(graph, scratch, _WORK_ANYWAY + _WORK_PER_ENTRY * matrix.nnz, found)
-    return Cliques(
-        found.starts[: number + 1], found.variables[: found.starts[number]], found.strengths[:number]
-    )
+    starts, variables, strengths, spreads = found
+    return Cliques(starts[: number + 1], variables[: starts[number]], strengths[:number], spreads[:number])
 
 
 @kernel
@@ -88,7 +89,8 @@ def _peel(graph: _Graph, scratch: _Scratch, work: int, found: Cliques) -> int:
             for index in range(size):
                 found.variables[start + index] = scratch.clique[index]
                 scratch.covered[scratch.clique[index]] = True
-            found.strengths[number] = _subtract(graph, scratch, size, _OVERLAP * graph.left[entry])
+            ceiling = _OVERLAP * graph.left[entry]
+            found.strengths[number], found.spreads[number] = _subtract(graph, scratch, size, ceiling)
             number += 1
             found.starts[number] = start + size
     return number
@@ -191,12 +193,12 @@ def _join(graph: _Graph, scratch: _Scratch, variable: int, place: int, threshold
 
 
 @kernel
-def _subtract(graph: _Graph, scratch: _Scratch, size: int, ceiling: float) -> float:
+def _subtract(graph: _Graph, scratch: _Scratch, size: int, ceiling: float) -> tuple[float, float]:
     """Take the clique's strength off its couplings: the value that many of them have, or else their mean."""
     members = scratch.clique[:size]
     for member in members:
         scratch.is_member[member] = True
-    leader = total = strength = 0.0
+    leader = total = strength = deviation = 0.0
     lead = votes = pairs = 0
     # Boyer and Moore's vote names a value, a count confirms it, and the last pass subtracts.
     for stage in range(3):
@@ -212,7 +214,8 @@ def _subtract(graph: _Graph, scratch: _Scratch, size: int, ceiling: float) -> fl
                     votes, pairs, total = votes + (weight == leader), pairs + 1, total + weight
                 else:
                     graph.left[entry] -= strength
+                    deviation += abs(weight - strength)
         strength = leader if 3 * votes > pairs else total / max(1, pairs)
     for member in members:
         scratch.is_member[member] = False
-    return strength
+    return strength, 0.0 if 3 * votes > pairs else deviation / max(1, pairs)

@@ -33,6 +33,8 @@ _WEAKEST_SHARE, _WEAKEST_SHARE_BY_CHANCE, _CHANCE_CLIQUE = 0.01, 0.2, 8
 arise there by chance, so they have to be stronger."""
 _PAID_SHARE, _UNPAID_MEMBERS, _UNUSED_WEIGHT = 0.6, 0.2, 0.05
 """Members that have not paid may be few, counted by how often they are true: others may be ruled out."""
+_SPREAD = 0.1
+"""A square whose couplings the objective moves by more than this share is no wall for single flips."""
 _COVERED_SHARE = 0.5
 
 
@@ -83,7 +85,8 @@ def _counts(
     misses, uses = np.abs(activities - targets).mean(axis=0), minima.sum(axis=0) + _UNUSED_WEIGHT
     allowed = np.where(targets == 1, _MEAN_MISS_OF_ONE, _MEAN_MISS_PER_ROOT * np.sqrt(targets + 1))
     allowed[sizes < _SMALL_CLIQUE] = _MEAN_MISS_OF_SMALL
-    steady = np.flatnonzero((misses <= allowed) & (targets < sizes) & (sizes >= smallest))
+    is_even = cliques.spreads <= _SPREAD * strengths
+    steady = np.flatnonzero((misses <= allowed) & (targets < sizes) & (sizes >= smallest) & is_even)
     strongest = max(strongest, strengths[steady].max(initial=0))
     weakest = strongest * np.where(sizes > _CHANCE_CLIQUE, _WEAKEST_SHARE, _WEAKEST_SHARE_BY_CHANCE)
     steady = steady[strengths[steady] >= weakest[steady]]

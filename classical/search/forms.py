@@ -118,7 +118,8 @@ class Forms:
 
     @property
     def is_dense(self) -> bool:
-        return self.mean_degree >= tuning.DENSE_DEGREE
+        count = self._subject.num_variables
+        return self.mean_degree >= min(tuning.DENSE_DEGREE, max(tuning.DENSE_DEGREE, count) / 2)
 
     @property
     def suits_tabu(self) -> bool:

@@ -14,6 +14,7 @@ from sepsat.classical.constrained.linear import feasibility_program, integer_pro
 from sepsat.classical.constrained.multilevel import multilevel_annealing
 from sepsat.classical.constrained.weighting import constraint_weighting
 from sepsat.classical.quadratic.annealing import field_annealing
+from sepsat.classical.quadratic.bifurcation import simulated_bifurcation
 from sepsat.classical.quadratic.tabu import tabu_search
 from sepsat.classical.search import portfolio, tuning
 from sepsat.classical.search.context import Search
@@ -89,12 +90,15 @@ class Lineup:
         if not forms.suits_tabu or forms.unconstrained is None:
             return []
         elite = forms.unconstrained.elite
-        entries = [Entry(partial(tabu_search, elite=elite), tuning.TABU, at_once)]
-        if forms.is_dense:
-            entries = [
-                entries[0]._replace(base=tuning.TABU_ON_DENSE),
-                Entry(partial(field_annealing, elite=elite), tuning.FIELD_ANNEALING_ON_DENSE, at_once),
-            ]
+        count = forms.unconstrained.search.model.num_variables
+        tabu = tuning.TABU_ON_DENSE if forms.is_dense else tuning.TABU
+        entries = [Entry(partial(tabu_search, elite=elite), tabu, at_once)]
+        if forms.is_dense and count >= tuning.ANNEALING_FROM_VARIABLES:
+            entries.append(
+                Entry(partial(field_annealing, elite=elite), tuning.FIELD_ANNEALING_ON_DENSE, at_once)
+            )
+        if forms.is_dense and count in tuning.BIFURCATION_VARIABLES:
+            entries.append(Entry(partial(simulated_bifurcation, elite=elite), tuning.BIFURCATION, at_once))
         return [Team(forms.unconstrained.search, _times(entries, self._penalised_weight))]
 
     def _recovered_model(self, first: bool) -> Stage:

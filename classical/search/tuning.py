@@ -15,7 +15,7 @@ OPENING_SECONDS = 0.15
 
 # The shape of a problem.
 DENSE_DEGREE = 64
-"""From this many couplings a variable, a quadratic model is searched as it stands before it is as clauses."""
+"""From this many couplings a variable, or half as many in a small one, a quadratic model is dense."""
 TABU_VARIABLES_PER_DEGREE = 150
 """Tabu search scans all variables for each flip, so it needs at most this many per unit of degree."""
 ENCODED_SHARE = 2 / 3
@@ -54,7 +54,10 @@ WINDOWS = 0.5
 
 # Improving a quadratic model's answer.
 TABU, TABU_ON_DENSE = 2.0, 16.0
-FIELD_ANNEALING_ON_DENSE = 8.0
+FIELD_ANNEALING_ON_DENSE, ANNEALING_FROM_VARIABLES = 8.0, 200
+"""Tabu search does better alone on fewer variables."""
+BIFURCATION, BIFURCATION_VARIABLES = 6.0, range(200, 1500)
+"""An iteration costs the square of the variables, so on more it ends too late."""
 
 # Improving a constrained model's answer.
 KEPT_ANNEALING, PRICED_ANNEALING = 10.0, 10.0
