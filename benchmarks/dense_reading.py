@@ -23,19 +23,24 @@ from benchmarks.report import markdown_table, publish
 VARIABLES, TARGET_MEGABYTES = 7000, 600
 
 
-def generate(folder: Path, count: int) -> None:
-    """Whole biases as text and as a BQM, and real ones, which have to be rounded, as another BQM."""
-    rng = np.random.default_rng(0)
+def write_dense(folder: Path, count: int, name: str) -> Path:
+    """`name` is whole.qubo, whole.bqm, or real.bqm, whose biases have to be rounded."""
+    rng, path = np.random.default_rng(0), folder / name
     heads, tails = np.nonzero(np.triu(rng.random((count, count), np.float32) < 0.5, 1))
-    whole = rng.integers(1, 101, len(heads)) * rng.choice([-1, 1], len(heads))
-    with (folder / "whole.qubo").open("w") as file:
-        file.write(f"p qubo 0 {count} 0 {len(heads)}\n")
-        for rows in np.array_split(np.column_stack([heads, tails, whole]), count):
-            file.write("%d %d %d\n" * len(rows) % tuple(rows.ravel().tolist()))
-    for name, biases in (("whole", whole), ("real", rng.normal(size=len(heads)))):
+    if path.stem == "whole":
+        biases = rng.integers(1, 101, len(heads)) * rng.choice([-1, 1], len(heads))
+    else:
+        biases = rng.normal(size=len(heads))
+    if path.suffix == ".qubo":
+        with path.open("w") as file:
+            file.write(f"p qubo 0 {count} 0 {len(heads)}\n")
+            for rows in np.array_split(np.column_stack([heads, tails, biases]), count):
+                file.write("%d %d %d\n" * len(rows) % tuple(rows.ravel().tolist()))
+    else:
         bqm = dimod.BQM.from_numpy_vectors(np.zeros(count), (heads, tails, biases), 0, "BINARY")
-        with bqm.to_file() as written, (folder / f"{name}.bqm").open("wb") as file:
+        with bqm.to_file() as written, path.open("wb") as file:
             shutil.copyfileobj(written, file)
+    return path
 
 
 def load(path: Path) -> dimod.BQM:
@@ -66,7 +71,8 @@ def main() -> None:
     readings += [(r, f) for r in ("sepsat", "sepsat, from the object") for f in ("whole.bqm", "real.bqm")]
     fresh = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1)
     with tempfile.TemporaryDirectory() as folder, fresh:
-        fresh.submit(generate, Path(folder), count).result()
+        for name in {name for _, name in readings}:
+            fresh.submit(write_dense, Path(folder), count, name).result()
         rows = [(r, name, *fresh.submit(measure, r, Path(folder, name)).result()) for r, name in readings]
     shown = [(reader, name, f"{seconds:.2f}", f"{peak:.0f}") for reader, name, seconds, peak in rows]
     header = ["Reader", "File", "Seconds", "Peak MB"]

@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 from benchmarks.harness import run, solve_command
+from benchmarks.instances import load
 from sepsat.formula.formats.writing import write_wcnf
 from sepsat.formula.generators.spatial import torus
 from sepsat.formula.generators.uniform import random_ksat
@@ -39,7 +40,7 @@ def start_up(folder: Path) -> None:
     print(f"a tiny file, compiling: {measure(tiny, **cache)[0]:.1f} s")
     for name, command in {
         "a tiny file": tiny,
-        "--help": [sys.executable, "-m", "sepsat.service", "--help"],
+        "--help": [sys.executable, "-m", "sepsat", "--help"],
         "importing neal, for comparison": [sys.executable, "-c", "import dwave.samplers"],
     }.items():
         print(f"{name}: {statistics.median(measure(command, **cache)[0] for _ in range(5)):.2f} s")
@@ -58,11 +59,14 @@ def growth(folder: Path) -> None:
 
 def second_worker(paths: list[Path], seeds: int) -> None:
     for path in paths:
+        (instance,) = load(path)
         costs = [
-            statistics.median_low(run(solver, path, seconds, seed).cost for seed in range(1, seeds + 1))
+            statistics.median_low(
+                run(solver, instance, seconds, seed).objective for seed in range(1, seeds + 1)
+            )
             for solver, seconds in (("sepsat", 10), ("two-workers", 6))
         ]
-        print(f"{path.name}: median cost {costs[0]} on one worker in 10 s, {costs[1]} on two in 6 s")
+        print(f"{path.name}: median objective {costs[0]} on one worker in 10 s, {costs[1]} on two in 6 s")
 
 
 def main() -> None:
