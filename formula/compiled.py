@@ -26,12 +26,12 @@ _uncached: set[object] = set()
 
 
 class _KernelCache(FunctionCache):
-    """numba unpickles a cache's index before it checks its age, and so fails if a type has been renamed."""
-
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba's own first imports the whole compiler, which takes longer than loading every kernel."""
         try:
-            return super().load_overload(signature, context)
+            return self._load_overload(signature, context)
         except (AttributeError, ImportError):
+            # The index is unpickled before its age is checked, and it names a type that has been renamed.
             self.flush()
             return None
 
