@@ -47,6 +47,12 @@ class Problem:
     original: Original | None
     unrounded: Callable[[Assignment], Fraction] | None
     """The objective by the input's own weights, where those were rounded and there is no `original`."""
+    measure: str
+    """What the input calls its objective: cost, cut, energy or objective."""
+    first_number: int
+    """Where an input without labels starts to number its variables."""
+    counting_lines: tuple[tuple[int, bytes], ...]
+    """The comments that ask for a projected or weighted count, each with its line."""
 
     def __init__(
         self,
@@ -61,6 +67,9 @@ class Problem:
         given: Formula | Model | None = None,
         original: Original | None = None,
         unrounded: Callable[[Assignment], Fraction] | None = None,
+        measure: str = "cost",
+        first_number: int = 1,
+        counting_lines: tuple[tuple[int, bytes], ...] = (),
     ) -> None:
         """`formula` and `given` are two names of one argument."""
         if formula is None and given is None:
@@ -75,6 +84,9 @@ class Problem:
             labels=labels,
             original=original,
             unrounded=unrounded,
+            measure=measure,
+            first_number=first_number,
+            counting_lines=counting_lines,
         )
 
     @cached_property
@@ -91,6 +103,12 @@ class Problem:
     def num_bits(self) -> int:
         """The length of an assignment as users see it, without auxiliary variables."""
         return self.num_variables if self.original is None else self.original.bits.count
+
+    @property
+    def names(self) -> Sequence[Hashable]:
+        """The labels, or else the input's numbers for its variables."""
+        numbers = range(self.first_number, self.first_number + self.num_bits)
+        return numbers if self.labels is None else self.labels
 
     @property
     def num_clauses(self) -> int:
@@ -160,7 +178,9 @@ class Problem:
     def values(self, assignment: Assignment) -> Integers:
         """The value of each variable in `labels`: 0 or 1, a spin, an integer, or the number of a case."""
         if self.original is None:
-            spins = isinstance(self.given, Model) and self.given.objective.from_spins and self.format == "bqm"
+            spins = (
+                isinstance(self.given, Model) and self.given.objective.from_spins and self.measure == "energy"
+            )
             return 2 * assignment.astype(np.int64) - 1 if spins else assignment.astype(np.int64)
         values, starts = self.original.bits.values(assignment), self.original.case_starts
         if starts is None:

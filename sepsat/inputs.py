@@ -3,18 +3,22 @@
 import logging
 import os
 import sys
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, get_args
 
 from sepsat.formula.clauses import Formula
 from sepsat.formula.errors import UsageError
-from sepsat.formula.formats import bqm, cqm, objects
+from sepsat.formula.formats import bqm, cqm, dicts, matrices, objects
 from sepsat.formula.formats.limits import DEFAULT_LIMITS, Limits
 from sepsat.formula.formats.reading import read_file
+from sepsat.formula.formats.request import Request
 from sepsat.formula.problem import Problem
 from sepsat.options import Format, Options
 
 log = logging.getLogger("sepsat")
+
+_MATRICES = (("numpy", "ndarray"), ("scipy.sparse", "sparray"), ("scipy.sparse", "spmatrix"))
 
 
 def read(
@@ -24,8 +28,9 @@ def read(
 
     Args:
         source: A path (`-` is standard input), a file's bytes or an open file; a PySAT `WCNF`, `CNF`,
-            `WCNFPlus` or `CNFPlus`; a networkx graph for max-cut; or a dimod BQM, CQM or DQM.
-        format: Of a file. By default it is recognised from the content, as compression always is.
+            `WCNFPlus` or `CNFPlus`; a networkx graph for max-cut; a dimod BQM, CQM or DQM; a numpy or
+            scipy matrix; or a QUBO dict.
+        format: Of a file or a matrix. By default it is recognised from the content, as compression always is.
         maximize: Seek the highest energy of a QUBO or BQM.
         limits: The largest input to accept.
     """
@@ -83,11 +88,21 @@ def _read(source: Any, format: str | None, maximize: bool, limits: Limits) -> Pr
         return cqm.from_cqm(source, limits)
     if _is_instance(source, "dimod", "DiscreteQuadraticModel"):
         return cqm.from_dqm(source, limits)
+    request = Request(format, maximize, limits)
+    if any(_is_instance(source, *kind) for kind in _MATRICES):
+        if format not in (None, "matrix", "adjacency"):
+            raise UsageError(
+                f"the format of a matrix is matrix (a QUBO) or adjacency (a graph), not {format}"
+            )
+        return matrices.from_matrix(source, request)
+    if isinstance(source, Mapping):
+        return dicts.from_dict(source, request)
     if isinstance(source, str | os.PathLike | bytes | bytearray | memoryview) or hasattr(source, "read"):
-        return read_file(source, format, maximize, limits)
+        return read_file(source, request)
     raise UsageError(
         f"cannot read a {type(source).__name__}: give a path, bytes, an open file, "
-        "a PySAT WCNF or CNF, a networkx graph or a dimod BQM, CQM or DQM"
+        "a PySAT WCNF or CNF, a networkx graph, "
+        "a dimod BQM, CQM or DQM, a numpy or scipy matrix, or a QUBO dict"
     )
 
 

@@ -25,7 +25,10 @@ DEFAULT_TIME_LIMIT = 10.0
 DEFAULT_MEMORY = 2**30
 
 Strategy = Literal["auto", "pure", "exact"]
-Format = Literal["wcnf", "cnf", "maxcut", "qubo", "bqm", "cqm", "lp", "mps", "opb", "wbo"]
+Format = Literal[
+    "wcnf", "cnf", "maxcut", "qubo", "bqm", "cqm", "lp", "mps", "opb", "wbo",
+    "col", "edges", "adjacency", "triplets", "triplets-once", "orlib", "coo", "matrix", "dict", "bqpjson",
+]  # fmt: skip
 Method = Literal[
     "dc", "smooth-dc", "dp", "branch", "local-2sat", "global-2sat",
     "autarky", "cores", "ps-width", "greedy", "ols", "gsat",

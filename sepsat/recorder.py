@@ -100,6 +100,9 @@ class ResultRecorder:
             lower_bound = None if self._lower_bound == INFEASIBLE else self._lower_bound
             result = Result(
                 status=status_of(cost, lower_bound, self.problem.precision),
+                format=self.problem.format,
+                measure=self.problem.measure,
+                scale=float(self.problem.scale),
                 cost=cost,
                 lower_bound=lower_bound,
                 seconds=self._seconds(),

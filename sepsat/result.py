@@ -65,9 +65,12 @@ class Bound(BaseModel):
 
 class Result(BaseModel):
     status: Status = "unknown"
+    format: str | None = Field(None, description="The format that the input was read as.")
     cost: int | None = Field(None, description="The falsified soft weight.")
     lower_bound: int | None = Field(0, description="No assignment costs less. Null if unsatisfiable.")
     objective: int | float | None = Field(None, description="The answer as cost, cut weight or energy.")
+    measure: str | None = Field(None, description="What the objective is: cost, cut, energy or objective.")
+    scale: float | None = Field(None, description="What one unit of cost adds to the objective.")
     assignment: str | None = Field(None, repr=False, description="Character i is the file's i-th variable.")
     values: dict[Any, int] | None = Field(
         None, repr=False, description="Each variable's value by its label, if the input has labels."

@@ -105,13 +105,10 @@ def sampler_settings(options: Options) -> SamplerSettings:
 
 
 def variable_labels(problem: Problem, formula: Formula, kept: Indices | None = None) -> list[Hashable]:
-    """The input's name for each variable of `formula`, which are its `kept` ones or else all.
-
-    A file without labels numbers its variables: from 0 in a QUBO, and otherwise from 1.
-    """
+    """The input's name for each variable of `formula`, which are its `kept` ones or else all."""
     numbers = range(formula.num_variables) if kept is None else kept.tolist()
     if problem.labels is None:
-        return [number + (problem.format != "qubo") for number in numbers]
+        return [number + problem.first_number for number in numbers]
     return [problem.labels[number] if number < len(problem.labels) else None for number in numbers]
 
 

@@ -81,7 +81,10 @@ def read_json(content: bytes, maximize: bool, limits: Limits) -> Problem:
     try:
         model = json.loads(content.rstrip().decode(errors="surrogateescape"))
         if not isinstance(model, dict) or model.get("type") != "BinaryQuadraticModel":
-            raise InputError("this JSON is not a BinaryQuadraticModel as dimod's to_serializable gives it")
+            raise InputError(
+                "this JSON is not a BinaryQuadraticModel as dimod's to_serializable gives it, "
+                "nor bqpjson, a QUBO dict or a matrix"
+            )
         if not str(model["version"]["bqm_schema"]).startswith("3."):
             raise InputError("only version 3 of dimod's BQM schema is read")
         labels = labels_of(model["variable_labels"])

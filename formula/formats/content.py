@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import sys
 import zlib
 from collections.abc import Callable, Generator, Iterator
@@ -21,6 +22,9 @@ from sepsat.formula.formats.numbers import blocks
 
 File = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[Any]
 
+OPENING_BYTES = 300
+NPZ = rb"(?s)PK\x03\x04.{26}[^\0]{1,255}?\.npy"
+WORKBOOK = rb"(?s)PK\x03\x04.{26}(?:\[Content_Types]|_rels/|docProps/|xl/|mimetype)|\xd0\xcf\x11\xe0"
 _CHUNK = 1 << 20
 _ARCHIVES: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
@@ -77,9 +81,14 @@ def opened(source: File, limits: Limits) -> Iterator[Content]:
                 content = Content(_unpacked(open_archive(io.BytesIO(content.read())), name, limits))
                 break
         for (position, magic), name in _OTHER_ARCHIVES.items():
-            if content.peek(position + len(magic)).startswith(magic, position):
+            if content.peek(position + len(magic)).startswith(magic, position) and not _is_document(content):
                 raise InputError(f"this is a {name} archive: unpack it first (gzip, xz and bzip2 are read)")
         yield content
+
+
+def _is_document(content: Content) -> bool:
+    """A zip archive that is a format of its own, to be read or refused as that."""
+    return any(re.match(opening, content.peek(OPENING_BYTES)) for opening in (NPZ, WORKBOOK))
 
 
 def load(source: File, limits: Limits) -> bytes:

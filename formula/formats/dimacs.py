@@ -10,6 +10,7 @@ import numpy as np
 from sepsat.formula.arrays import Indices, Integers
 from sepsat.formula.clauses import HARD, INFEASIBLE, Clauses, Formula
 from sepsat.formula.errors import InputError, LimitError
+from sepsat.formula.formats.counting_lines import COUNTING_LINE
 from sepsat.formula.formats.limits import Limits
 from sepsat.formula.formats.numbers import COARSE, Decimals, Scaled
 from sepsat.formula.formats.rounding import with_rounding
@@ -75,7 +76,13 @@ def read_dimacs(text: Text, weighted: bool, limits: Limits) -> Problem:
     formula = Formula(
         max(variables, header.variables if header else 0), Clauses(starts, literals, weights.multiples)
     )
-    problem = Problem(formula, "wcnf" if weighted else "cnf", weights.unit, warnings=tuple(warnings))
+    problem = Problem(
+        formula,
+        "wcnf" if weighted else "cnf",
+        weights.unit,
+        warnings=tuple(warnings),
+        counting_lines=tuple((line, match[1]) for line, match in text.comments(COUNTING_LINE)),
+    )
     return with_rounding(problem, weights, formula.falsified)
 
 

@@ -5,7 +5,7 @@ The unit is exact whenever the multiples fit in 61 bits together. Otherwise the 
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Rational, Real
@@ -30,7 +30,7 @@ _HARMLESS = 1e-4  # A unit, as a share of the smallest weight.
 _FLOATS, _INTEGERS = {float, np.float64, np.float32}, {int, bool, np.int64, np.int32}
 _BLOCK = 1 << 16
 _WHOLE_POWERS = 10 ** np.arange(19)
-_POWERS = np.array([10.0**exponent for exponent in range(-LARGEST_EXPONENT, LARGEST_EXPONENT + 1)])
+_POWERS = np.array([10.0**exponent for exponent in range(-LARGEST_EXPONENT, LARGEST_EXPONENT + 2)])
 
 
 class Originals(Protocol):
@@ -60,8 +60,18 @@ class Decimals(NamedTuple):
     def zeros(cls, count: int) -> "Decimals":
         return cls(np.zeros(count, np.int64), np.zeros(count, np.int16), np.zeros(count, np.bool_))
 
-    def only(self, chosen: Mask | slice) -> "Decimals":
+    def only(self, chosen: np.ndarray | slice) -> "Decimals":
         return Decimals(self.digits[chosen], self.exponents[chosen], self.cut[chosen])
+
+    def double(self, chosen: Mask) -> None:
+        """In place. Digits that would overflow are divided by 5 instead, and move up a place."""
+        long = np.flatnonzero(chosen & (np.abs(self.digits) >= 2**62))
+        fifths, lost = np.divmod(np.abs(self.digits[long]), 5)
+        fifths *= np.sign(self.digits[long])
+        np.multiply(self.digits, 2, out=self.digits, where=chosen)
+        self.digits[long] = fifths
+        self.exponents[long] += 1
+        self.cut[long] |= lost > 0
 
     def at_least(self, bound: Fraction) -> Mask:
         if not self.exponents.any() and not self.cut.any():
@@ -206,6 +216,15 @@ def exact_number(value: Any) -> Fraction:
     if isinstance(value, float) and not value.is_integer() and float(short := f"{value:.15g}") == value:
         return Fraction(short)
     return Fraction(*value.as_integer_ratio())  # type: ignore[union-attr]
+
+
+def check_each(values: Iterable[Any], owners: Iterable[str]) -> None:
+    """Raise for the first value that is no weight, naming its owner. Slow, so for use once one is known."""
+    for value, owner in zip(values, owners, strict=False):
+        try:
+            exact_number(value)
+        except InputError as error:
+            raise InputError(f"{owner}: {error}") from None
 
 
 def scale_rationals(numbers: Rationals, reach: np.ndarray | int = 1) -> Scaled:

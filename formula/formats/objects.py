@@ -14,7 +14,15 @@ from sepsat.formula.clauses import HARD, Clauses, Formula, from_dimacs, starts_o
 from sepsat.formula.errors import InputError
 from sepsat.formula.formats.dimacs import NEGATIVE_WEIGHT, check_total
 from sepsat.formula.formats.limits import Limits
-from sepsat.formula.formats.numbers import COARSE, Scaled, as_floats, check_reals, exact_number, scale_objects
+from sepsat.formula.formats.numbers import (
+    COARSE,
+    Scaled,
+    as_floats,
+    check_each,
+    check_reals,
+    exact_number,
+    scale_objects,
+)
 from sepsat.formula.formats.programs import program_problem
 from sepsat.formula.formats.quadratic import cut_problem
 from sepsat.formula.formats.rounding import with_rounding
@@ -28,14 +36,18 @@ def from_pysat(source: Any, limits: Limits) -> Problem:
     weighted = hasattr(source, "wght")
     hard, soft = (source.hard, source.soft) if weighted else ([], source.clauses)
     given = source.wght if weighted else [1] * len(soft)
-    weights = _clause_weights(given)
+    try:
+        weights = _clause_weights(given)
+    except InputError:
+        check_each(given, (f"soft clause {number}" for number, _ in enumerate(given, 1)))
+        raise
     if len(given) != len(soft):
         raise InputError(f"{len(soft)} soft clauses have {len(given)} weights")
     at_most = getattr(source, "atms", None) or getattr(source, "atmosts", [])
     lists = [*soft, *hard, *(constraint[0] for constraint in at_most)] if at_most else [*hard, *soft]
-    dimacs = np.array(list(chain.from_iterable(lists)))
-    if dimacs.size and (dimacs.dtype.kind not in "iu" or not dimacs.all()):
-        raise InputError("every literal must be an integer other than 0")
+    if (dimacs := _literals(lists)) is None:
+        groups = {"hard clause": hard, "soft clause" if weighted else "clause": soft}
+        raise _bad_clause(groups | {"atmost": [constraint[0] for constraint in at_most]})
     count = max(source.nv, int(dimacs.max(initial=0)), -int(dimacs.min(initial=0)))
     limits.check_variables(count)
     starts, literals = starts_of(np.fromiter(map(len, lists), np.int64)), from_dimacs(dimacs)
@@ -47,6 +59,25 @@ def from_pysat(source: Any, limits: Limits) -> Problem:
         count, Clauses(starts, literals, np.append(np.full(len(hard), HARD), weights.multiples))
     )
     return with_rounding(Problem(formula, format, weights.unit), weights, partial(_falsified_soft, formula))
+
+
+def _literals(clauses: Sequence[Any]) -> np.ndarray | None:
+    """None unless all are literals."""
+    try:
+        dimacs = np.array(list(chain.from_iterable(clauses)))
+    except (TypeError, ValueError):
+        return None
+    valid = dimacs.ndim == 1 and dimacs.dtype.kind in "iu" and dimacs.all()
+    return dimacs if valid or dimacs.shape == (0,) else None
+
+
+def _bad_clause(groups: dict[str, Sequence[Any]]) -> InputError:
+    rule = "every literal must be an integer other than 0"
+    for kind, clauses in groups.items():
+        for number, clause in enumerate(clauses, 1):
+            if _literals([clause]) is None:
+                return InputError(f"{kind} {number} is {clause!r:.80}, but {rule}")
+    return InputError(rule)
 
 
 def _falsified_soft(formula: Formula, assignment: Assignment) -> Mask:
@@ -86,7 +117,12 @@ def from_graph(graph: Any, limits: Limits) -> Problem:
     index = {node: position for position, node in enumerate(graph)}
     edges = list(graph.edges(data="weight", default=1))
     pairs = np.array([(index[first], index[second]) for first, second, _ in edges], np.int32).reshape(-1, 2)
-    weights = scale_objects([weight for _, _, weight in edges])
+    given = [weight for _, _, weight in edges]
+    try:
+        weights = scale_objects(given)
+    except InputError:
+        check_each(given, (f"edge {edge[:2]!r:.60}" for edge in edges))
+        raise
     return replace(cut_problem(len(index), pairs, weights), labels=tuple(index))
 
 
@@ -100,7 +136,9 @@ def _clause_weights(weights: Sequence[Any]) -> Scaled:
     if (numbers % 1).any():
         return scale_objects(weights, COARSE)
     if numbers.max(initial=0) >= 2**63:
-        raise InputError("a soft clause's weight must be below 2^63")
+        raise InputError(
+            f"a weight must be below 2^63, but that of soft clause {numbers.argmax() + 1} is not"
+        )
     whole = numbers.astype(np.int64)
     check_total(whole)
     return Scaled(whole)

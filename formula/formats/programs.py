@@ -55,7 +55,7 @@ def program_problem(program: Program, format: str, limits: Limits, warnings: Seq
     if problem.precision is not None and (program.rows.exponents > 0).any():
         problem = _problem(program, bits, coarse=True)
     limits.check_variables(problem.num_variables)
-    return replace(problem, format=format, warnings=(*warnings, *problem.warnings))
+    return replace(problem, format=format, measure="objective", warnings=(*warnings, *problem.warnings))
 
 
 def _problem(program: Program, bits: Bits, coarse: bool) -> Problem:

@@ -4,6 +4,8 @@ The objective is a constant plus a multiple of the cost. Terms are given by `pai
 indices is a linear term.
 """
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -11,12 +13,14 @@ from functools import partial
 import numpy as np
 
 from sepsat.formula.arrays import Assignment, Indices
+from sepsat.formula.errors import InputError
 from sepsat.formula.formats.numbers import Scaled, blocks
 from sepsat.formula.formats.rounding import with_rounding
 from sepsat.formula.model import Model
 from sepsat.formula.problem import Problem
 from sepsat.formula.quadratic import Quadratic
 
+_LEAST_SCALE = Fraction(1, 10**40)  # Any objective then still fits in a float.
 # A term's value by how many of its two ends are true.
 _IN_CUT, _PRODUCT, _SPIN_PRODUCT, _SPIN = np.array([[0, 1, 0], [0, 0, 1], [1, -1, 1], [-1, 0, 1]], np.int8)
 
@@ -27,7 +31,9 @@ def cut_problem(count: int, edges: Indices, weights: Scaled) -> Problem:
     loops = edges[:, 0] == edges[:, 1]
     uncut = Quadratic.spin(count, edges, np.where(loops, 0, multiples))
     uncut = replace(uncut, constant=uncut.constant + int(np.maximum(multiples[loops], 0).sum()))
-    problem = Problem(Model(uncut), "maxcut", -unit, unit * int(multiples[multiples > 0].sum()))
+    problem = Problem(
+        Model(uncut), "maxcut", -unit, unit * int(multiples[multiples > 0].sum()), measure="cut"
+    )
     return with_rounding(problem, weights, partial(_term_values, edges, _IN_CUT, _IN_CUT))
 
 
@@ -46,8 +52,28 @@ def energy_problem(
     objective = (Quadratic.spin if spin else Quadratic.binary)(count, own_pairs, multiples, overwrite=True)
     shift = offset + (energy - scale * objective.constant) * unit
     tables = (_SPIN_PRODUCT, _SPIN) if spin else (_PRODUCT, _PRODUCT)
-    problem = Problem(Model(objective), "bqm", scale * unit, shift)
+    problem = Problem(Model(objective), "bqm", scale * unit, shift, measure="energy")
     return with_rounding(problem, biases, partial(_term_values, pairs, *tables), offset)
+
+
+def scaled_by(problem: Problem, factor: Fraction) -> Problem:
+    """The objective times a positive factor."""
+    if factor == 1:
+        return problem
+    problem = replace(problem, scale=problem.scale * factor, shift=problem.shift * factor)
+    if problem.unrounded is None or problem.precision is None:
+        return problem
+    precision = math.nextafter(float(Fraction(problem.precision) * factor), math.inf)
+    return replace(problem, precision=precision, unrounded=partial(_times, factor, problem.unrounded))
+
+
+def check_scale(factor: Fraction, line: int | None = None) -> None:
+    if not _LEAST_SCALE <= factor <= 1 / _LEAST_SCALE:
+        raise InputError("the scale must be positive, from 1e-40 to 1e40", line)
+
+
+def _times(factor: Fraction, objective: Callable[[Assignment], Fraction], assignment: Assignment) -> Fraction:
+    return factor * objective(assignment)
 
 
 def _term_values(

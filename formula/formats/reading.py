@@ -1,81 +1,77 @@
-"""Recognise a file's format from its content, and read it."""
+"""Recognise a file's format, and read it."""
 
+import os
 import re
-from dataclasses import replace
+from pathlib import PurePath
 
-from sepsat.formula.errors import InputError
-from sepsat.formula.formats import bqm, cqm_file, lp, mps, opb
-from sepsat.formula.formats.content import File, opened, plain_text
-from sepsat.formula.formats.dimacs import read_dimacs
-from sepsat.formula.formats.limits import Limits
+from sepsat.formula.errors import InputError, LimitError
+from sepsat.formula.formats.catalogue import BY_COMMENT_MARK, BY_NAME, FORMATS, OTHER_FORMATS, FileFormat
+from sepsat.formula.formats.content import OPENING_BYTES, File, opened, plain_text
+from sepsat.formula.formats.request import Request
 from sepsat.formula.formats.scanning import Text
-from sepsat.formula.formats.tables import is_graph_header, read_maxcut, read_qubo
+from sepsat.formula.formats.unmarked import is_clausal, read_unmarked
 from sepsat.formula.problem import Problem
 
-_LEADING = rb"(?:\s*+[*\\].*+)*+\s*+"  # Comments and blanks.
-_OPENINGS = {
-    # Its header, a heading, or a term whose variable has a name, perhaps after a weight in brackets.
-    "opb": rb"\s*+\*\s*+#variable=|%b(?:(?:min|max|soft)\s*+:[^;]*+;|(?:\[[^]\n]*+]\s*+)?"
-    rb"(?:[+-]?\s*+[\d.]++[ \t*]*+(?:~|(?![ch]\b|e[+-]?\d)[a-z_])[^;#\n]*(?:[;=]|x\d)|[<>]?=))" % _LEADING,
-    "lp": rb"%b(?:%b)\b" % (_LEADING, lp.OPENING),
-    "mps": rb"%b(?:name|rows|objsen[sc]e)\s" % _LEADING,
-}
-_BY_FIRST_CHARACTER = {b"{": "bqm", b"[": "bqm", b"*": "opb", b"\\": "lp"}
+_COMPRESSIONS = (".gz", ".xz", ".lzma", ".bz2")
+_RECOGNISED_BYTES = 1 << 16
+_WHAT_IS_READ = f"the formats that are read are {', '.join(sorted(BY_NAME))}"
 
 
-def read_file(source: File, format: str | None, maximize: bool, limits: Limits) -> Problem:
-    with opened(source, limits) as content:
-        magic = content.peek(len(cqm_file.MAGIC))
-        if format == "cqm" or (format is None and magic == cqm_file.MAGIC):
-            return cqm_file.read_cqm(content.read(), limits)
-        if magic.startswith(bqm.MAGIC) and format in (None, "bqm"):
-            return bqm.read_binary(content, maximize, limits)
-        text = Text(plain_text(content.read()))
-    match format or _recognise(text):
-        case "bqm":
-            return bqm.read_json(text.content, maximize, limits)
-        case "opb" | "wbo":
-            return opb.read_opb(text.content, limits)
-        case "lp":
-            return lp.read_lp(text.content, limits)
-        case "mps":
-            return mps.read_mps(text.content, limits)
-        case "qubo":
-            return read_qubo(text, maximize, limits)
-        case "maxcut":
-            return read_maxcut(text, limits)
-        case "maxcut or wcnf":
-            return _read_either(text, limits)
-        case name:
-            return read_dimacs(text, name == "wcnf", limits)
+def read_file(source: File, request: Request) -> Problem:
+    request = request._replace(suffix=_suffix(source))
+    given = None if request.format is None else BY_NAME[request.format]
+    with opened(source, request.limits) as content:
+        opening = content.peek(OPENING_BYTES)
+        for format in FORMATS if given is None else [given]:
+            is_binary = format.magic is not None and re.match(format.magic, opening)
+            if format.read_binary and (is_binary or (given and not given.read_text)):
+                return format.read_binary(content, request)
+        try:
+            text = Text(plain_text(content.read()))
+            opening = text.content[:_RECOGNISED_BYTES]
+            return _read_text(given, text, request) if given else _recognise_and_read(text, request)
+        except LimitError:
+            raise
+        except InputError as error:
+            raise (None if given else _refusal(opening, "")) or error from None
 
 
-def _recognise(text: Text) -> str:
-    for name, opening in _OPENINGS.items():
-        if re.match(opening, text.content, re.IGNORECASE):
-            return name
+def _recognise_and_read(text: Text, request: Request) -> Problem:
+    for format in FORMATS:
+        if format.opening is not None and re.match(format.opening, text.content, re.IGNORECASE):
+            return _read_text(format, text, request)
+    if refusal := _refusal(text.content[:_RECOGNISED_BYTES], ""):
+        raise refusal
     first = text.next_line()
-    words = [word.lower() for word in first.words[:2]]
-    if words and words[0][:1] in _BY_FIRST_CHARACTER:
-        return _BY_FIRST_CHARACTER[words[0][:1]]
-    if words == [b"p", b"qubo"]:
-        return "qubo"
-    # `5 0` is an empty clause of weight 5, and not a graph without edges.
-    if is_graph_header(first) and int(words[1]):
-        return "maxcut or wcnf"
-    return "wcnf"
+    if first.words and (marked := BY_COMMENT_MARK.get(first.words[0][:1])):
+        return _read_text(marked, text, request)
+    if is_clausal(text):
+        return _read_text(BY_NAME["wcnf"], text, request)
+    try:
+        problem = read_unmarked(text, request)
+    except InputError as error:
+        raise _refusal(b"", request.suffix) or error from None
+    # Numbers alone are weak evidence, so here a name that says otherwise counts, unless a header held.
+    refusal = _refusal(b"", request.suffix)
+    if problem is None or (refusal and problem.warnings):
+        cause = f"no known format starts with {text.token(first.start)}; {_WHAT_IS_READ}"
+        raise refusal or text.error(first.start, cause)
+    return problem
 
 
-def _read_either(text: Text, limits: Limits) -> Problem:
-    """Two numbers are a graph's header, or the start of a clause that spans lines."""
-    try:
-        clauses = read_dimacs(text, True, limits)
-    except InputError:
-        return read_maxcut(text, limits)
-    try:
-        graph = read_maxcut(text, limits)
-    except InputError:
-        graph = None
-    problem, other = (graph, "wcnf") if graph and not graph.warnings else (clauses, "maxcut")
-    cause = f"read as {problem.format}, but it starts like {other} too: give the format to settle it"
-    return replace(problem, warnings=(text.warning(text.next_line().start, cause), *problem.warnings))
+def _read_text(format: FileFormat, text: Text, request: Request) -> Problem:
+    assert format.read_text is not None
+    return format.read_text(text, request)
+
+
+def _refusal(opening: bytes, suffix: str) -> InputError | None:
+    for other in OTHER_FORMATS:
+        if suffix in other.suffixes or (other.opening is not None and re.match(other.opening, opening)):
+            return InputError(f"this file's format, {other.name}, is not read; {_WHAT_IS_READ}")
+    return None
+
+
+def _suffix(source: File) -> str:
+    path = source if isinstance(source, str | os.PathLike) else getattr(source, "name", "")
+    name = PurePath(str(path).lower())
+    return PurePath(name.stem).suffix if name.suffix in _COMPRESSIONS else name.suffix

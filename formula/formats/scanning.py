@@ -9,7 +9,9 @@ bytes at a time, with no branch on a number's length, and leaves any other claus
 """
 
 import re
+from collections.abc import Iterator
 from enum import IntEnum
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,6 +67,20 @@ class Text:
         if match := _CONTENT_LINE.search(self.content, position):
             return Line(match[1].split(maxsplit=7), match.start(1), match.end())
         return Line([], len(self.content), len(self.content))
+
+    def comments(self, pattern: re.Pattern[bytes]) -> Iterator[tuple[int, re.Match[bytes]]]:
+        """The matches that start a comment line, each with its line. Plain numbers are passed over unread."""
+        content, body = self.content, self.next_line().end
+        marks = [
+            at for mark in b"cC#" for at in (content.find(mark, body), content.rfind(mark, body)) if at >= 0
+        ]
+        spans = [(0, body), *([(min(marks), content.find(b"\n", max(marks)))] if marks else [])]
+        line, counted = 1, 0
+        for match in chain.from_iterable(pattern.finditer(content, *span) for span in spans):
+            start = match.start()
+            if not content[content.rfind(b"\n", 0, start) + 1 : start].strip():
+                line, counted = line + content.count(b"\n", counted, start), start
+                yield line, match
 
     def line(self, position: int) -> int:
         return self.content.count(b"\n", 0, position) + 1

@@ -1,112 +1,188 @@
-"""The formats that list one term to a line: rudy's graphs and qbsolv's QUBOs."""
+"""The formats that list one term to a line under a header: graphs, and QUBOs in several tools' layouts."""
 
+import re
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
 from sepsat.formula.arrays import Indices
-from sepsat.formula.compiled import kernel
-from sepsat.formula.formats.limits import Limits
-from sepsat.formula.formats.numbers import Decimals, Scaled
-from sepsat.formula.formats.quadratic import cut_problem, energy_problem
-from sepsat.formula.formats.scanning import Bytes, Line, Stop, Text, is_count, scan_rows
+from sepsat.formula.errors import InputError
+from sepsat.formula.formats.listings import Listing, Sizes, with_blanks
+from sepsat.formula.formats.numbers import Scaled
+from sepsat.formula.formats.quadratic import check_scale, cut_problem, energy_problem, scaled_by
+from sepsat.formula.formats.request import Request, sense_of
+from sepsat.formula.formats.scanning import Line, Stop, Text, is_count
+from sepsat.formula.formats.terms import TermLines, is_mirrored, pair_keys, repeats
+from sepsat.formula.formats.tokens import NUMBER, parse_number
 from sepsat.formula.problem import Problem
 
+_CONSTANT = re.compile(
+    rb"[c#][ \t]*+(?:objective ?)?(scale|offset|constant)\b[ \t]*+[:=]?[ \t]*+(.*)", re.IGNORECASE
+)
+_SENSE = re.compile(rb"[c#][ \t]*+sense[ \t]*+[:=]?[ \t]*+(min|max)", re.IGNORECASE)
+_QOBLIB = re.compile(rb"[c#][ \t]*+(?:ObjectiveOffset|Vars Non-zeros)", re.IGNORECASE)
+_NAMES_A_QUBO = re.compile(rb"[c#].*?\bqubo\b", re.IGNORECASE)
+_QUBO_SUFFIXES = (".qs", ".qubo", ".qpbo", ".sparse")
+_EDGE_MARK = re.compile(rb"^[ \t]*+[eEa](?=[ \t])", re.MULTILINE)
+_VERTEX_WEIGHT = re.compile(rb"^[ \t]*+[nv][ \t]", re.MULTILINE)
 
-def is_graph_header(line: Line) -> bool:
-    return len(line.words) == 2 and all(map(is_count, line.words))
+
+def read_maxcut(text: Text, request: Request) -> Problem:
+    """`VERTICES EDGES`, then `U V WEIGHT`. With no weights at all, each is 1."""
+    text = with_blanks(text)
+    return _graph(text, Listing.read(text, request.limits))
 
 
-def read_maxcut(text: Text, limits: Limits) -> Problem:
-    """`VERTICES EDGES`, then `U V WEIGHT` with vertices from 1. With no weights at all, each is 1."""
+def graph_or_qubo(text: Text, listing: Listing, request: Request) -> Problem:
+    """The two have one layout, but no cut holds a loop."""
+    header, lines = listing
+    marked = any(text.comments(_QOBLIB)) or request.suffix in _QUBO_SUFFIXES or header.spin or header.maximize
+    if lines.weighted and (marked or lines.has_diagonal):
+        return _triplets(text, listing, request)
+    graph = _graph(text, listing)
+    hinted = any(any(text.comments(hint)) for hint in (_NAMES_A_QUBO, _CONSTANT, _SENSE))
+    if lines.weighted and (hinted or lines.loops.any() or not header.is_standard):
+        doubt = "read as a graph to cut, since it has no diagonal; if it is a QUBO, give --format triplets"
+        return request.assuming(graph, doubt)
+    return graph
+
+
+def _graph(text: Text, listing: Listing) -> Problem:
+    header, lines = listing.header, listing.lines.checked(text, "vertex")
+    if header.spin or header.maximize:
+        raise text.error(header.line.start, "a graph's sizes cannot be negative")
+    doubts = repeats(lines.pairs, "edge", lines.indices)
+    doubts += [] if lines.weighted else ["the edges have no weights, so each counts 1"]
+    problem = cut_problem(header.size, lines.pairs, lines.values.scaled())
+    return _finished(problem, "maxcut", text, header.line, lines, doubts + listing.miscount("edges"))
+
+
+def read_dimacs_graph(text: Text, request: Request) -> Problem:
+    """`p edge VERTICES EDGES`, then `e U V`, perhaps with a weight."""
+    text = Text(_EDGE_MARK.sub(b" ", text.content))
     header = text.next_line()
-    if not is_graph_header(header):
-        raise text.error(header.start if header.words else 0, "expected a graph's header, 'VERTICES EDGES'")
-    vertices, declared = map(int, header.words)
-    limits.check_variables(vertices, text.line(header.start))
-    unweighted = len(text.next_line(header.end).words) == 2
-    layout = "U V" if unweighted else "U V WEIGHT"
-    edges, weights = _rows(text, header.end, layout, "vertex", range(1, vertices + 1))
-    warnings = _repeats(text, header, edges, "edge", lowest=1)
-    if unweighted:
-        weights = Scaled(np.ones(len(edges), np.int64))
-        warnings.append(text.warning(header.start, "the edges have no weights, so each counts 1"))
-    if declared != len(edges):
-        cause = f"the header declares {declared} edges, but the file has {len(edges)}"
-        warnings.append(text.warning(header.start, cause))
-    problem = cut_problem(vertices, edges, weights)
-    return replace(problem, warnings=(*warnings, *problem.warnings))
+    if len(header.words) != 4 or header.words[0].lower() != b"p" or not all(map(is_count, header.words[2:])):
+        raise text.error(header.start if header.words else 0, "expected 'p edge VERTICES EDGES'")
+    if weight := _VERTEX_WEIGHT.search(text.content):
+        raise text.error(weight.start(), "this line weighs a vertex, but a cut weighs only edges")
+    size, declared = map(int, header.words[2:])
+    listing = Listing.under(text, Sizes(header, size, declared)).within(text, request.limits)
+    lines = listing.lines.checked(text, "vertex")
+    pairs, values, doubts = lines.pairs, lines.values, listing.miscount("edges")
+    if lines.weighted:
+        doubts += repeats(pairs, "edge", lines.indices)
+    else:
+        # Many of the colouring benchmarks list each edge from both of its ends.
+        firsts = np.sort(np.unique(pair_keys(pairs), return_index=True)[1])
+        pairs, values = pairs[firsts], values.only(firsts)
+        doubts = [] if len(pairs) == declared else doubts
+    problem = _finished(cut_problem(size, pairs, values.scaled()), "col", text, header, lines, doubts)
+    return request.assuming(problem, "a DIMACS graph states no problem: its largest cut is sought")
 
 
-def read_qubo(text: Text, maximize: bool, limits: Limits) -> Problem:
+def read_triplets(text: Text, request: Request) -> Problem:
+    """`VARIABLES ENTRIES`, then `I J Q`. OR-Library puts the number of such problems first."""
+    text = with_blanks(text)
+    first = text.next_line()
+    counted = len(first.words) == 1 and is_count(first.words[0]) and len(text.next_line(first.end).words) == 2
+    listing = Listing.read(text, request.limits, first.end if counted else 0)
+    problems, lines = int(first.words[0]) if counted else 1, listing.lines
+    if problems == 1:
+        return _triplets(text, listing, request)
+    if lines.stop == Stop.UNFINISHED and len(lines.pairs) == listing.header.declared:
+        listing = listing._replace(lines=lines._replace(stop=Stop.END))
+    problem = _triplets(text, listing, request)
+    cause = f"the file declares {problems} problems, and only the first is read: save another by itself"
+    return replace(problem, warnings=(text.warning(first.start, cause), *problem.warnings))
+
+
+def read_orlib(text: Text, request: Request) -> Problem:
+    problem = replace(read_triplets(text, request._replace(format="triplets", maximize=True)), format="orlib")
+    assumption = (
+        "read as OR-Library's bqp: maximised, and an entry off the diagonal counts twice; "
+        "--format triplets minimises it"
+    )
+    return request.assuming(problem, assumption)
+
+
+def _triplets(text: Text, listing: Listing, request: Request) -> Problem:
+    """One triangle stands for a symmetric matrix. A file that gives both triangles is the matrix itself."""
+    header, lines = listing.header, listing.lines.checked(text, "variable")
+    if not lines.weighted:
+        raise text.error(
+            text.next_line(header.line.end).start, "expected 'I J BIAS', but the line ends early"
+        )
+    request = request._replace(maximize=request.maximize or header.maximize)
+    doubts = repeats(lines.pairs, "entry", lines.indices)
+    mirrored = bool(doubts) and is_mirrored(lines.pairs)
+    once = mirrored or (request.format == "triplets-once" if request.format else not header.is_standard)
+    if not once:
+        lines.values.double(~lines.loops)
+    doubts = ([] if mirrored else doubts) + listing.miscount("entries")
+    problem = with_constants(text, header.size, lines.pairs, lines.values.scaled(), request, header.spin)
+    problem = _finished(problem, "triplets-once" if once else "triplets", text, header.line, lines, doubts)
+    if any(text.comments(_QOBLIB)) or header.spin or header.maximize:
+        return problem
+    other = (
+        "once (--format triplets counts it twice)"
+        if once
+        else "twice (--format triplets-once counts it once)"
+    )
+    assumption = (
+        f"read as a QUBO and not as a graph (--format maxcut): it is {sense_of(problem)}, "
+        f"and an entry off the diagonal counts {'once, as both triangles are listed' if mirrored else other}"
+    )
+    return request.assuming(problem, assumption)
+
+
+def read_qubo(text: Text, request: Request) -> Problem:
     """`p qubo TOPOLOGY VARIABLES DIAGONALS COUPLERS`, then `I J BIAS` with variables from 0."""
     header = text.next_line()
     words = [word.lower() for word in header.words]
     if not (len(words) == 6 and words[:2] == [b"p", b"qubo"] and all(map(is_count, words[3:]))):
         cause = "expected a QUBO's header, 'p qubo 0 VARIABLES DIAGONALS COUPLERS'"
-        raise text.error(header.start if words else 0, cause)
+        hint = "; for 'VARIABLES ENTRIES' give --format triplets" if Sizes.at(text) else ""
+        raise text.error(header.start if words else 0, cause + hint)
     variables, *declared = map(int, words[3:])
-    limits.check_variables(variables, text.line(header.start))
-    pairs, biases = _rows(text, header.end, "I J BIAS", "variable", range(variables))
-    warnings = _repeats(text, header, pairs, "entry", lowest=0)
-    diagonals = int(np.count_nonzero(pairs[:, 0] == pairs[:, 1]))
+    request.limits.check_variables(variables, text.line(header.start))
+    lines = TermLines.scan(text, header.end, range(variables)).checked(text, "variable")
+    pairs = lines.pairs
+    doubts = repeats(pairs, "entry", lines.indices)
+    diagonals = int(np.count_nonzero(lines.loops))
     if declared != [diagonals, len(pairs) - diagonals]:
-        cause = (
+        doubts.append(
             f"the header declares {declared[0]} diagonal entries and {declared[1]} couplers, "
             f"but the file has {diagonals} and {len(pairs) - diagonals}"
         )
-        warnings.append(text.warning(header.start, cause))
-    problem = energy_problem(variables, pairs, biases, spin=False, maximize=maximize)
-    return replace(problem, format="qubo", warnings=(*warnings, *problem.warnings))
+    problem = with_constants(text, variables, pairs, lines.values.scaled(), request)
+    return _finished(problem, "qubo", text, header, lines, doubts)
 
 
-def _rows(text: Text, position: int, layout: str, noun: str, indices: range) -> tuple[Indices, Scaled]:
-    room = min(text.content.count(b"\n"), len(text.content) // 4) + 1
-    pairs, values = np.empty((room, 2), np.int32), Decimals.zeros(room)
-    stop, position, count = scan_rows(
-        text.bytes, text.words, position, len(layout.split()), indices.start, indices.stop - 1, pairs, values
-    )
-    if stop == Stop.END:
-        return pairs[:count], values.only(slice(count)).scaled()
-    token = text.token(position)
-    causes = {
-        Stop.NOT_AN_INTEGER: f"expected a {noun}, but found {token}",
-        Stop.NOT_A_NUMBER: f"expected a number, but found {token}",
-        Stop.OUT_OF_RANGE: f"{noun} {token} is outside the header's {indices.start} to {indices.stop - 1}",
-        Stop.UNFINISHED: f"expected '{layout}', but the line ends early",
-        Stop.EXTRA: f"expected '{layout}', but the line goes on with {token}",
-    }
-    raise text.error(position, causes[stop])
+def with_constants(
+    text: Text, count: int, pairs: Indices, biases: Scaled, request: Request, spin: bool = False
+) -> Problem:
+    """The energy is `scale * (offset + terms)`, where comments give those two, and perhaps the sense."""
+    constants: dict[str, Fraction] = {}
+    doubts = []
+    for line, match in text.comments(_CONSTANT):
+        name, stated = "scale" if match[1].lower() == b"scale" else "offset", match[2].strip()
+        number = parse_number(stated) if NUMBER.fullmatch(stated) else None
+        if number is None:
+            doubts.append(f"line {line}: this comment gives no plain number, so it sets no {name}")
+        elif constants.setdefault(name, Fraction(number)) != number:
+            raise InputError(f"a second {name}, which differs from the first", line)
+        elif name == "scale":
+            check_scale(constants[name], line)
+    offset = constants.get("offset", Fraction(0))
+    maximize = request.maximize or any(sense[1].lower() == b"max" for _, sense in text.comments(_SENSE))
+    problem = energy_problem(count, pairs, biases, spin=spin, maximize=maximize, offset=offset)
+    problem = scaled_by(problem, constants.get("scale", Fraction(1)))
+    return replace(problem, warnings=(*doubts, *problem.warnings))
 
 
-def _is_dense_and_distinct(pairs: Indices) -> bool:
-    """A bit for each possible pair then takes no more memory than the pairs, and spares sorting them."""
-    count = int(pairs.max(initial=0)) + 1
-    return count**2 <= 128 * len(pairs) and _are_distinct(
-        pairs, np.zeros(count * (count + 1) // 16 + 1, np.uint8)
-    )
-
-
-@kernel
-def _are_distinct(pairs: Indices, seen: Bytes) -> bool:
-    for term in range(len(pairs)):
-        low, high = min(pairs[term, 0], pairs[term, 1]), np.int64(max(pairs[term, 0], pairs[term, 1]))
-        bit = high * (high + 1) // 2 + low
-        if seen[bit >> 3] >> (bit & 7) & 1:
-            return False
-        seen[bit >> 3] |= 1 << (bit & 7)
-    return True
-
-
-def _repeats(text: Text, header: Line, pairs: Indices, noun: str, lowest: int) -> list[str]:
-    """Tools disagree on whether a second mention adds, replaces or mirrors the first."""
-    if _is_dense_and_distinct(pairs):
-        return []
-    low, high = np.minimum(*pairs.T).astype(np.int64), np.maximum(*pairs.T)
-    keys = np.sort(low << 32 | high)
-    repeated = keys[1:][keys[1:] == keys[:-1]]
-    if not len(repeated):
-        return []
-    first, second = (index + lowest for index in divmod(int(repeated[0]), 2**32))
-    cause = f"{noun} {first} {second} is listed more than once; all repeats ({len(repeated)}) are added up"
-    return [text.warning(header.start, cause)]
+def _finished(
+    problem: Problem, format: str, text: Text, header: Line, lines: TermLines, doubts: list[str]
+) -> Problem:
+    warnings = (*(text.warning(header.start, doubt) for doubt in doubts), *problem.warnings)
+    return replace(problem, format=format, first_number=lines.indices.start, warnings=warnings)

@@ -82,14 +82,14 @@ class Tokens:
 
     def numbers(self, chosen: Integers) -> Rationals:
         words, which = self.distinct(chosen)
-        numbers = list(map(_number, words))
+        numbers = list(map(parse_number, words))
         valid = [number for number in numbers if number is not None]
         if len(valid) < len(numbers):
             raise self.expected(chosen.flat[(which == numbers.index(None)).argmax()], "a number")
         return Rationals.of(valid).take(which)
 
     def number(self, token: int) -> Fraction | int:
-        if (number := _number(self.word(token))) is None:
+        if (number := parse_number(self.word(token))) is None:
             raise self.expected(token, "a number")
         return number
 
@@ -114,7 +114,7 @@ def label_of(word: bytes) -> str:
         return word.decode("latin-1")
 
 
-def _number(word: bytes) -> Fraction | int | None:
+def parse_number(word: bytes) -> Fraction | int | None:
     """None for another word, or for a number of an absurd size."""
     if len(word) < 20 and word[1:].isdigit() and word[0] in b"+-0123456789":
         return int(word)

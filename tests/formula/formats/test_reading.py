@@ -114,7 +114,7 @@ def test_conventions(content, variables, clauses):
         (b"1 1 0\n\0\0\0", 2, "zero byte"),
         ("1 1 0\n2 1 0".encode("utf-16")[:-1], 2, "UTF-16"),
         (b"3 2\n1 2 1\n2 4 1\n", 3, "vertex '4' is outside"),
-        (b"3 2\n0 1 1\n", 2, "1 to 3"),
+        (b"3 2\n0 1 1\n1 3 1\n", 3, "0 to 2"),
         (b"3 2\n1 2 1\n2 3\n", 3, "ends early"),
         (b"3 2\n1 2 1 1\n", 2, "goes on"),
         (b"p qubo 0 2 1 0\n0 0 inf\n", 2, "expected a number"),
@@ -153,7 +153,7 @@ def test_a_zip_archive_is_named():
         (b"3 2\n1 2 1\n2 1 1\n", "maxcut", "line 1: edge 1 2 is listed more than once"),
         (b"3 2\n1 2\n2 3\n", "maxcut", "line 1: the edges have no weights"),
         (b"3 2\n1 2 5\n2 3 0\n", "maxcut", "line 1: read as maxcut, but"),
-        (b"3 2\n-1 0\n", "wcnf", "line 1: read as wcnf, but"),
+        (b"3 2\n-1 4 0\n", "wcnf", "line 1: read as wcnf, but"),
         (b"p qubo 0 2 1 1\n0 0 1\n", "qubo", "line 1: the header declares 1 diagonal entries and 1 couplers"),
     ],
 )

@@ -1,0 +1,198 @@
+"""Terms with no header above them: edge lists, and dimod's COO."""
+
+import re
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sepsat.formula.arrays import Indices
+from sepsat.formula.errors import InputError
+from sepsat.formula.formats.cells import Cells, Row, is_number, shown
+from sepsat.formula.formats.limits import Limits
+from sepsat.formula.formats.numbers import Scaled, scale_reals
+from sepsat.formula.formats.quadratic import cut_problem
+from sepsat.formula.formats.request import Request, sense_of
+from sepsat.formula.formats.scanning import Stop, Text
+from sepsat.formula.formats.tables import with_constants
+from sepsat.formula.formats.terms import TermLines, is_mirrored, pair_keys, repeats
+from sepsat.formula.problem import Problem
+
+VARTYPE = rb"#[ \t]*+vartype[ \t]*+[=:][ \t]*+(\w*+)"
+_NETWORKX_DATA = re.compile(rb" \{(?:'weight': ([^,{}\s]++))?\}(?=\s)")
+_LETTERED_ROW = re.compile(rb"^[ \t]*+[cC]\S*+[ \t]++\S++[ \t]++[-+.\d]\S*+\s*?$", re.MULTILINE)
+_HEADINGS = {
+    ("source", "target"), ("from", "to"), ("src", "dst"), ("u", "v"), ("i", "j"), ("row", "col"),
+    ("node1", "node2"), ("node_1", "node_2"),
+}  # fmt: skip
+
+
+class EdgeList(NamedTuple):
+    names: Sequence[Hashable]
+    """A range, if the file numbers its variables from 0 or 1 without a gap."""
+    pairs: Indices
+    values: Scaled
+    weighted: bool
+    doubts: list[str]
+
+    @classmethod
+    def read(cls, text: Text, limits: Limits) -> "EdgeList":
+        text = without_edge_data(text)
+        weighted = len(text.next_line().words) > 2
+        lines = TermLines.scan(text, 0, range(2**31), weighted)
+        # The scanner takes a line that starts with `c` for a comment, but it may start with a label.
+        if lines.stop == Stop.END and len(lines.pairs) and not _has_lettered_row(text):
+            edges = cls(*_numbered(lines.pairs), lines.values.scaled(), weighted, [])
+        else:
+            edges = _from_cells(Cells(text.content))
+            if not edges.is_numbered and _LETTERED_ROW.search(text.content, 0, text.next_line().start):
+                edges = _from_cells(Cells(text.content, lettered_comments=False))
+        limits.check_variables(len(edges.names))
+        return edges
+
+    @property
+    def has_diagonal(self) -> bool:
+        return self.weighted and bool(np.equal(*self.pairs.T).any())
+
+    @property
+    def is_numbered(self) -> bool:
+        return isinstance(self.names[0], int)
+
+
+def without_edge_data(text: Text) -> Text:
+    """networkx writes each edge's attributes as a dict."""
+    if b"{" not in text.content:
+        return text
+    return Text(_NETWORKX_DATA.sub(lambda data: b" " + (data[1] or b"1"), text.content))
+
+
+def names_ends(row: list[str]) -> bool:
+    """These are the headings of an edge list, perhaps after the empty one of pandas's index."""
+    headings = [cell.lower() for cell in row[not row[0] :] if cell]
+    return len(headings) in (2, 3) and tuple(headings[:2]) in _HEADINGS
+
+
+def _has_lettered_row(text: Text) -> bool:
+    body = text.next_line().start
+    marked = text.content.find(b"c", body) >= 0 or text.content.find(b"C", body) >= 0
+    return marked and _LETTERED_ROW.search(text.content, body) is not None
+
+
+def _numbered(ends: np.ndarray) -> tuple[Sequence[Hashable], Indices]:
+    """Only the numbers that occur are variables."""
+    numbers, places = np.unique(ends, return_inverse=True)
+    first, last = int(numbers[0]), int(numbers[-1])
+    without_gap = first in (0, 1) and last - first + 1 == len(numbers)
+    names = range(first, last + 1) if without_gap else tuple(numbers.tolist())
+    return names, places.reshape(-1, 2).astype(np.int32)
+
+
+def _from_cells(cells: Cells) -> EdgeList:
+    rows: list[Row] = []
+    indexed = False
+    for line, row in cells:
+        if not rows and names_ends(row):
+            indexed = not row[0]
+            continue
+        del row[: indexed and any(row[1:])]
+        while not row[-1]:
+            row.pop()
+        if len(rows) == 1 and _is_count(row[0]) and not any(map(_is_count, rows[0].cells[:2])):
+            rows.clear()  # A title or headings, above numbered ends.
+        if not rows and _is_heading(row):
+            continue
+        rows.append(Row(line, row))
+        width = 2 if len(rows[0].cells) == 2 else 3
+        if len(row) != width or not all(row):
+            layout = "U V WEIGHT" if width == 3 else "U V"
+            raise InputError(f"expected '{layout}', but found {shown(' '.join(row))}", line)
+        for end in row[:2]:
+            if is_number(end) and not _is_count(end):
+                raise InputError(f"expected a vertex or a variable, but found {shown(end)}", line)
+    if not rows:
+        raise InputError("there are no edges or terms")
+    ends, weighted = [end for row in rows for end in row.cells[:2]], len(rows[0].cells) == 3
+    if all(map(_is_count, ends)):
+        names, pairs = _numbered(np.array(ends, np.int64))
+    else:
+        places = {label: place for place, label in enumerate(dict.fromkeys(ends))}
+        names, pairs = tuple(places), np.array([places[end] for end in ends], np.int32).reshape(-1, 2)
+    values = _weights(cells, rows) if weighted else np.ones(len(rows))
+    return EdgeList(names, pairs, scale_reals(values), weighted, cells.doubts())
+
+
+def _weights(cells: Cells, rows: list[Row]) -> np.ndarray:
+    try:
+        values = cells.numbers([row.cells[2] for row in rows], None)
+    except InputError:
+        # One by one is slow, but finds the line.
+        values = np.concatenate([cells.numbers(row.cells[2:], row.line) for row in rows])
+    return values
+
+
+def _is_count(cell: str) -> bool:
+    return cell.isascii() and cell.isdigit() and len(cell) < 19
+
+
+def _is_heading(row: list[str]) -> bool:
+    if is_number(row[0]):
+        return False
+    return len(row) != 2 and (len(row) != 3 or not is_number(row[2]))
+
+
+def read_edges(text: Text, request: Request) -> Problem:
+    return as_graph(EdgeList.read(text, request.limits), request)
+
+
+def read_coo(text: Text, request: Request) -> Problem:
+    return as_energy(text, EdgeList.read(text, request.limits), request)
+
+
+def as_graph(edges: EdgeList, request: Request) -> Problem:
+    doubts = repeats(edges.pairs, "edge", edges.names)
+    if doubts and _is_listed_both_ways(edges):
+        forward = np.less(*edges.pairs.T)
+        values = edges.values._replace(multiples=edges.values.multiples[forward])
+        edges = edges._replace(pairs=edges.pairs[forward], values=values)
+        doubts = ["every edge is listed from both of its ends, and counts once"]
+    problem = _named(cut_problem(len(edges.names), edges.pairs, edges.values), "edges", edges, doubts)
+    assumption = "read as a list of edges to cut, with no header"
+    other = "; if they are a QUBO's terms, give --format coo" if edges.weighted else "; each counts 1"
+    return request.assuming(problem, assumption + other)
+
+
+def _is_listed_both_ways(edges: EdgeList) -> bool:
+    if edges.values.originals is not None or not is_mirrored(edges.pairs):
+        return False
+    sides = np.less(*edges.pairs.T), np.greater(*edges.pairs.T)
+    forward, backward = (
+        edges.values.multiples[side][np.argsort(pair_keys(edges.pairs[side]), kind="stable")]
+        for side in sides
+    )
+    return np.array_equal(forward, backward)
+
+
+def as_energy(text: Text, terms: EdgeList, request: Request) -> Problem:
+    """Each line is a term, and counts once."""
+    if not terms.weighted:
+        raise InputError("expected 'I J BIAS', but the lines have no bias")
+    line, vartype = next(text.comments(re.compile(VARTYPE, re.IGNORECASE)), (None, None))
+    kind = b"BINARY" if vartype is None else vartype[1].upper()
+    if kind not in (b"BINARY", b"SPIN"):
+        raise InputError("the vartype must be BINARY or SPIN", line)
+    doubts = repeats(terms.pairs, "entry", terms.names)
+    problem = with_constants(text, len(terms.names), terms.pairs, terms.values, request, kind == b"SPIN")
+    problem = _named(problem, "coo", terms, doubts)
+    assumption = (
+        f"read as a QUBO's terms, each counted once, and {sense_of(problem)}; "
+        "for spins add the line '# vartype=SPIN', and for a graph give --format edges"
+    )
+    return problem if vartype else request.assuming(problem, assumption)
+
+
+def _named(problem: Problem, format: str, edges: EdgeList, doubts: list[str]) -> Problem:
+    problem = replace(problem, format=format, warnings=(*edges.doubts, *doubts, *problem.warnings))
+    if isinstance(edges.names, range) and format == "edges":
+        return replace(problem, first_number=edges.names.start)
+    return replace(problem, labels=edges.names)
