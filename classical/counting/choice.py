@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Generator
 from dataclasses import replace
+from fractions import Fraction
+from typing import TypeVar
 
 import numpy as np
 
 from sepsat.classical.counting.components import count_by_components
 from sepsat.classical.counting.tables import count_by_tables, table_bytes
+from sepsat.classical.counting.weighted import Weights, count_by_weights
 from sepsat.classical.exact.branching.two_sat import count_global, count_local
 from sepsat.classical.exact.ps_width import count_by_order
 from sepsat.classical.exact.width.memory import allowance
@@ -17,11 +20,13 @@ from sepsat.classical.search.context import Search
 from sepsat.decompose.decomposition import Decomposition
 from sepsat.decompose.graph import constraint_graph
 from sepsat.decompose.narrowing import narrow_decomposition, nested_dissection
-from sepsat.formula.clauses import INFEASIBLE
+from sepsat.formula.arrays import Indices, Mask
+from sepsat.formula.clauses import INFEASIBLE, Formula
 from sepsat.formula.compiled import clock
 from sepsat.formula.deadline import Deadline
 from sepsat.formula.errors import UsageError
 
+Answer = TypeVar("Answer")
 Counting = Generator[None, None, tuple[int, int] | None]
 """Ends in the optimum and the number of optima, or in None if it cannot tell."""
 
@@ -55,19 +60,49 @@ def count_optima(
             if search.formula.offset == INFEASIBLE:
                 return INFEASIBLE, 0
             tree = yield from _decompose(search)
-    width = f"its width is {tree.width}" if tree else f"its width is over {_WIDEST}"
     tables = tree is not None and method in (None, "dp") and _tables_fit(search, tree)
     if method == "dp" and not tables:
-        raise UsageError(f"too wide to count by tables within --memory: {width}")
+        raise UsageError(f"too wide to count by tables within --memory: {_width(tree)}")
+    return _within_trial(_counters(search, tree, tables, method), search, tree, impatient and not tables)
+
+
+def count_weighted(
+    search: Search, shown: Mask, weights: Weights, impatient: bool
+) -> Generator[None, None, Fraction]:
+    """The summed weight of the assignments of `shown` that extend to a model. All clauses are hard."""
+    formula = search.formula
+    if formula.offset == INFEASIBLE:
+        return Fraction(0)
+    tree = yield from _decompose(search)
+    counter = count_by_weights(formula, _order(formula, tree), shown, weights, search.memory)
+    return _within_trial([counter, _refute(search, Fraction(0))], search, tree, impatient)
+
+
+def _width(tree: Decomposition | None) -> str:
+    return f"its width is {tree.width}" if tree else f"its width is over {_WIDEST}"
+
+
+def _within_trial(
+    counters: list[Generator[None, None, Answer | None]],
+    search: Search,
+    tree: Decomposition | None,
+    impatient: bool,
+) -> Answer:
     seconds = search.deadline.remaining
-    if impatient and not tables:
+    if impatient:
         seconds = _LONG_TRIAL_SECONDS if tree and tree.width <= _PROMISING_WIDTH else _SHORT_TRIAL_SECONDS
-    answer = _race(_counters(search, tree, tables, method), Deadline(seconds))
+    answer = _race(counters, Deadline(seconds))
     if answer is None:
         raise UsageError(
-            f"too wide to count in {seconds:.3g} s: {width}; a longer --time-limit tries for longer"
+            f"too wide to count in {seconds:.3g} s: {_width(tree)}; a longer --time-limit tries for longer"
         )
     return answer
+
+
+def _order(formula: Formula, tree: Decomposition | None) -> Indices:
+    if tree is None:
+        return np.argsort(np.diff(formula.occurrences.starts[::2]), kind="stable").astype(np.int32)
+    return tree.order[tree.order < formula.num_variables]
 
 
 def _decompose(search: Search) -> Generator[None, None, Decomposition | None]:
@@ -90,11 +125,7 @@ def _counters(search: Search, tree: Decomposition | None, tables: bool, method: 
     formula = search.formula
     if method in _OTHER_COUNTERS:
         return [_OTHER_COUNTERS[method](search)]
-    if tree is None:
-        order = np.argsort(np.diff(formula.occurrences.starts[::2]), kind="stable").astype(np.int32)
-    else:
-        order = tree.order[tree.order < formula.num_variables]
-    ordered = formula.renumbered(order)
+    ordered = formula.renumbered(_order(formula, tree))
     if tree is not None and tables:
         by_tables = count_by_tables(ordered, tree)
         if method == "dp" or tree.entries <= _FEW_ENTRIES:
@@ -105,7 +136,7 @@ def _counters(search: Search, tree: Decomposition | None, tables: bool, method: 
     names = ["ps-width", "local-2sat"] if formula.longest_clause <= 2 else ["ps-width"]
     share = replace(search, memory=search.memory // 2)
     others = [_unless_unfit(name, share.of(formula)) for name in names]
-    return [count_by_components(ordered, share.memory), _refute(share.of(formula)), *others]
+    return [count_by_components(ordered, share.memory), _refute(share.of(formula), (INFEASIBLE, 0)), *others]
 
 
 def _unless_unfit(name: str, search: Search) -> Counting:
@@ -115,13 +146,13 @@ def _unless_unfit(name: str, search: Search) -> Counting:
         return None
 
 
-def _refute(search: Search) -> Counting:
+def _refute(search: Search, nothing: Answer) -> Generator[None, None, Answer | None]:
     """Clause learning finds that there is no model far sooner than any counter."""
     yield from first_feasible(search)
-    return (INFEASIBLE, 0) if search.incumbent.lower_bound == INFEASIBLE else None
+    return nothing if search.incumbent.lower_bound == INFEASIBLE else None
 
 
-def _race(counters: list[Counting], deadline: Deadline) -> tuple[int, int] | None:
+def _race(counters: list[Generator[None, None, Answer | None]], deadline: Deadline) -> Answer | None:
     """Give the counters equal time until one answers. The first one's start may spare compiling the rest."""
     spent = {counter: _HEAD_START_SECONDS * bool(place) for place, counter in enumerate(counters)}
     while spent and not deadline.expired:
@@ -131,6 +162,6 @@ def _race(counters: list[Counting], deadline: Deadline) -> tuple[int, int] | Non
             spent[counter] += clock() - start
         except StopIteration as end:
             if end.value is not None:
-                return end.value[0], end.value[1]
+                return end.value
             del spent[counter]
     return None

@@ -16,13 +16,13 @@ from sepsat.formula.arrays import Assignment, Indices, Integers
 from sepsat.formula.clauses import HARD, INFEASIBLE, Clauses, Formula, Occurrences
 from sepsat.formula.compiled import kernel
 
-_OPEN = 2
+OPEN = 2
 _STEP_WORK = 400_000
 _WORK_PER_BRANCH = 300
 _BYTES_PER_ENTRY = 250
 
 _Optima = tuple[int, int]
-_Solving = Generator[bytes, _Optima, _Optima]
+Solving = Generator[bytes, _Optima, _Optima]
 """Yields the components that it needs solved, and is sent their answers."""
 
 
@@ -39,13 +39,13 @@ class _Workspace(NamedTuple):
     key_ends: Integers
 
 
-class _Counter:
+class Counter:
     def __init__(self, formula: Formula) -> None:
         variables, clauses = formula.num_variables, formula.num_clauses
-        self._formula = formula
+        self.formula = formula
         self._mark = 0
         self._space = _Workspace(
-            np.full(variables, _OPEN, np.uint8),
+            np.full(variables, OPEN, np.uint8),
             np.empty(variables + 1, np.int32),
             np.zeros(variables, np.int64),
             np.zeros(clauses, np.int64),
@@ -57,9 +57,21 @@ class _Counter:
         )
         self.work = 0
 
-    def component(self, key: bytes) -> _Solving:
+    @property
+    def values(self) -> Assignment:
+        return self._space.values
+
+    @staticmethod
+    def variables_of(key: bytes) -> Indices:
         numbers = np.frombuffer(key, np.int32)
-        variables = numbers[1 : 1 + numbers[0]].copy()
+        return numbers[1 : 1 + numbers[0]].copy()
+
+    def ways(self, variables: Indices, keys: list[bytes], free: int) -> int:
+        """The count of those of these variables that are in none of the components."""
+        return 1 << free
+
+    def component(self, key: bytes) -> Solving:
+        variables = self.variables_of(key)
         literal = 2 * int(variables[0])
         cost, count = yield from self.branch(variables, literal, INFEASIBLE)
         other_cost, other_count = yield from self.branch(variables, literal + 1, cost)
@@ -67,9 +79,9 @@ class _Counter:
             return cost, count + other_count
         return min((cost, count), (other_cost, other_count))
 
-    def branch(self, variables: Indices, literal: int, ceiling: int) -> _Solving:
+    def branch(self, variables: Indices, literal: int, ceiling: int) -> Solving:
         """The optima of these variables once a literal (or -1) holds, unless they cost over `ceiling`."""
-        space, clauses, occurrences = self._space, self._formula.clauses, self._formula.occurrences
+        space, clauses, occurrences = self._space, self.formula.clauses, self.formula.occurrences
         self._mark += 2
         self.work += _WORK_PER_BRANCH + 4 * len(variables)
         assigned, paid = _propagate(clauses, occurrences, space, literal, self._mark)
@@ -78,19 +90,25 @@ class _Counter:
             parts, free = _split(clauses, occurrences, space, variables, self._mark + 1)
             self._mark += parts
             ends = space.key_ends[: parts + 1].tolist()
-            count = 1 << free
-            for key in sorted((space.keys[start:end].tobytes() for start, end in pairwise(ends)), key=len):
+            keys = sorted((space.keys[start:end].tobytes() for start, end in pairwise(ends)), key=len)
+            count = self.ways(variables, keys, free)
+            for key in keys:
                 if cost > ceiling or not count:
                     break
                 part_cost, part_count = yield key
                 cost, count = cost + part_cost, count * part_count
-        space.values[trail] = _OPEN
+        space.values[trail] = OPEN
         return (cost, count) if count and cost <= ceiling else (INFEASIBLE, 0)
 
 
 def count_by_components(formula: Formula, memory: int) -> Generator[None, None, _Optima]:
     """The optimum and the number of optima. Variables with higher numbers are tried first."""
-    counter = _Counter(formula)
+    return run_counter(Counter(formula), memory)
+
+
+def run_counter(counter: Counter, memory: int) -> Generator[None, None, _Optima]:
+    """Solve components as they are asked for, on a stack of its own since Python's is too shallow."""
+    formula = counter.formula
     variables = np.arange(formula.num_variables, dtype=np.int32)[::-1].copy()
     stack = [(b"", counter.branch(variables, -1, INFEASIBLE))]
     cache: dict[bytes, _Optima] = {}
@@ -124,7 +142,7 @@ def _open_literals(clauses: Clauses, clause: int, values: Assignment) -> tuple[i
     count = example = 0
     for position in range(clauses.starts[clause], clauses.starts[clause + 1]):
         literal = clauses.literals[position]
-        if values[literal >> 1] == _OPEN:
+        if values[literal >> 1] == OPEN:
             count, example = count + 1, literal
         elif values[literal >> 1] != literal & 1:
             return -1, 0
@@ -171,7 +189,7 @@ def _split(
     cursors, keys = space.cursors, space.keys
     parts = free = end = 0
     for root in variables:
-        if values[root] != _OPEN:
+        if values[root] != OPEN:
             continue
         if marks[root] < mark:
             marks[root], queue[0] = mark + parts, root
@@ -196,7 +214,7 @@ def _split(
                         shortened += 1
                     for position in range(clauses.starts[clause], clauses.starts[clause + 1]):
                         other = clauses.literals[position] >> 1
-                        if values[other] == _OPEN and marks[other] < mark:
+                        if values[other] == OPEN and marks[other] < mark:
                             marks[other], queue[tail] = mark + parts, other
                             tail += 1
             if not constrained:

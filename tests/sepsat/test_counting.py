@@ -1,10 +1,12 @@
+import itertools
 import json
 import math
 import sys
+from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from typer.testing import CliRunner
 
@@ -137,3 +139,57 @@ def test_a_count_of_any_size_is_printed():
         assert json.loads(run("p cnf 20000 1\n1 2 0\n", "--json")) == {"count": 3 * 2**19998}
     finally:
         sys.set_int_max_str_digits(limit)
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        (b"c t pmc\np cnf 4 2\nc p show 2 0\nc p show 3 0\n2 3 0\n-2 1 4 0\n", 3),
+        (b"c ind 1 3 0\np cnf 6 1\n1 -3 0\n", 3),
+        (b"p cnf 2 1\nc p show 0\n1 2 0\n", 1),
+        (b"p cnf 2 1\nc p weight 1 0.3 0\nc p weight 2 1/2 0\n1 2 0\n", Fraction("0.65")),
+        (b"p cnf 2 1\n1 2 0\nc p weight 1 4 0\nc p weight -1 2 0\n", 10),
+        (b"c independent of 3 others\np cnf 2 1\n1 2 0\n", 3),
+    ],
+)
+def test_the_competitions_comments(content, expected):
+    assert sepsat.count(content).count == expected
+
+
+@settings(max_examples=150)
+@given(st.randoms(use_true_random=True))
+def test_weighted_projections_against_enumeration(random):
+    variables = range(1, random.randint(3, 8) + 1)
+    clauses = [
+        [random.choice([v, -v]) for v in random.sample(variables, random.choice([1, 2, 2, 2, 3, 3, 3]))]
+        for _ in range(random.randint(0, 7))
+    ]
+    clauses += random.choice([[], [[1, 2], [-1, -2]], [[1, -3], [-1, 3]]])
+    shown = random.sample(variables, random.randint(0, len(variables)))
+    weights = {sign * v: Fraction(random.randint(-2, 5), 4) for v in shown[::2] for sign in (1, -1)}
+    text = f"p cnf {len(variables)} {len(clauses)}\nc p show {' '.join(map(str, shown))} 0\n"
+    text += "".join(f"c p weight {literal} {float(weight)} 0\n" for literal, weight in weights.items())
+    text += "".join(f"{' '.join(map(str, clause))} 0\n" for clause in clauses)
+    models = (set(model) for model in itertools.product(*((v, -v) for v in variables)))
+    projections = {
+        frozenset(literal for literal in model if abs(literal) in shown)
+        for model in models
+        if all(model.intersection(clause) for clause in clauses)
+    }
+    expected = sum(math.prod(weights.get(literal, 1) for literal in model) for model in projections)
+    assert sepsat.count(text.encode()).count == expected
+
+
+@pytest.mark.parametrize(
+    ("comment", "method", "cause"),
+    [
+        ("c p show 3 0", None, "line 2: expected one of the variables 1 to 2"),
+        ("c p weight 1 4 0", None, "line 2: literal 1 has a weight that is no probability"),
+        ("c p weight 1 x 0", None, "line 2: expected a weight"),
+        ("c weights 0.5 0.5", None, "line 2: 'c weights' is not read"),
+        ("c p show 1 0", "dp", "projected count, which only the method dc"),
+    ],
+)
+def test_a_count_that_cannot_follow_the_comments_is_refused(comment, method, cause):
+    with pytest.raises(sepsat.SepsatError, match=cause):
+        sepsat.count(f"p cnf 2 1\n{comment}\n1 2 0\n".encode(), method=method)
