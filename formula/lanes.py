@@ -37,6 +37,12 @@ def _splat(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, undefined, ir.VectorType(ir.IntType(32), LANES)(None))
 
 
+def _pointer(context: Any, builder: Any, kind: Any, array: Any, start: Any, vector_type: Any) -> Any:
+    """To the vector that begins at `array[start]`."""
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [start]), vector_type.as_pointer())
+
+
 @intrinsic
 def broadcast(_: Any, value: Any) -> Emitter:
     """`value` in every lane."""
@@ -61,10 +67,8 @@ def _comparison(negate: bool) -> Callable[..., Emitter]:
     def compare(_: Any, vector: Any, table: Any, start: Any) -> Emitter:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             vector, table, start = arguments
-            data = context.make_array(signature.args[1])(context, builder, table).data
-            limits = builder.load(
-                builder.bitcast(builder.gep(data, [start]), vector.type.as_pointer()), align=1
-            )
+            pointer = _pointer(context, builder, signature.args[1], table, start, vector.type)
+            limits = builder.load(pointer, align=1)
             left = builder.sub(vector.type(None), vector) if negate else vector
             return builder.bitcast(builder.icmp_signed("<=", left, limits), _MASK)
 
@@ -77,3 +81,34 @@ at_most = intrinsic(_comparison(negate=False))
 """The lanes i in which `vector[i] <= table[start + i]`."""
 negation_at_most = intrinsic(_comparison(negate=True))
 """The lanes i in which `-vector[i] <= table[start + i]`."""
+
+
+@intrinsic
+def add_spins(_: Any, vector: Any, spins: Any, start: Any, factor: Any) -> Emitter:
+    """`vector[i] + factor * spins[start + i]`. Without AVX-512 this takes half the time of `add_where`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector, spins, start, factor = arguments
+        pointer = _pointer(context, builder, signature.args[1], spins, start, vector.type)
+        return builder.add(vector, builder.mul(_splat(builder, factor), builder.load(pointer, align=1)))
+
+    return vector(vector, spins, types.int64, vector.element), emit
+
+
+@intrinsic
+def flip_spins(_: Any, spins: Any, start: Any, field: Any, table: Any, place: Any) -> Emitter:
+    """Negate each `spins[start + i]` for which `-spins[start + i] * field[i] <= table[place + i]`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        spins, start, field, table, place = arguments
+        pointer = _pointer(context, builder, signature.args[0], spins, start, field.type)
+        limits = builder.load(
+            _pointer(context, builder, signature.args[3], table, place, field.type), align=1
+        )
+        old = builder.load(pointer, align=1)
+        flipped = builder.sub(field.type(None), old)
+        taken = builder.icmp_signed("<=", builder.mul(flipped, field), limits)
+        builder.store(builder.select(taken, flipped, old), pointer, align=1)
+        return context.get_dummy_value()
+
+    return types.none(spins, types.int64, field, table, types.int64), emit

@@ -2,7 +2,7 @@
 
 The schedule does not adapt to the problem, so terms that are small on the device's scale drown, and
 chains freeze early. Its length is set so that the energies match those recorded on a real Advantage
-(see docs/qpu.md). Reads advance 32 at a time, as the bits of one word for each qubit.
+(see docs/qpu.md). Reads advance 32 at a time, in the lanes of vector instructions.
 """
 
 import math
@@ -14,7 +14,7 @@ from scipy import sparse
 
 from sepsat.formula.arrays import Indices, Reals
 from sepsat.formula.compiled import kernel
-from sepsat.formula.lanes import LANES, add_where, at_most, broadcast, negation_at_most
+from sepsat.formula.lanes import LANES, add_spins, broadcast, flip_spins
 from sepsat.formula.randomness import RandomState, random_below, random_state
 
 # An anneal of t microseconds is this many sweeps times the root of t.
@@ -25,6 +25,7 @@ _TEMPERATURES = 100
 _THRESHOLDS = 2**12
 # Terms are rounded to 16-bit multiples of this, which is far below the control noise.
 _RESOLUTION = 1 / 512
+_CACHE_LINE = 64
 
 Shorts = NDArray[np.int16]
 Words = NDArray[np.uint32]
@@ -49,12 +50,13 @@ class Ising(NamedTuple):
 
 
 class _Fields(NamedTuple):
-    """A qubit's field is its base, plus a step for each neighbour that is up."""
+    """A qubit's field is its bias, plus each neighbour's spin times their coupling."""
 
-    bases: Shorts
+    biases: Shorts
     starts: Words
     neighbours: Words
-    steps: Shorts
+    """Where each neighbour's lanes begin among the spins."""
+    couplings: Shorts
 
 
 def anneal(
@@ -71,39 +73,43 @@ def anneal(
     # numpy's own exp rounds differently from one processor to another.
     betas = np.array(list(map(math.exp, logarithms)))
     sweeps = math.ceil(_SWEEPS_PER_ROOT_MICROSECOND * math.sqrt(microseconds) / _TEMPERATURES)
-    batches = []
+    spins, batches = _lanes_of(len(ising.qubits)), []
     for _ in range(0, reads, LANES):
-        words = rng.integers(0, 2**LANES, len(ising.qubits), np.uint32)
+        spins[:] = 2 * rng.integers(0, 2, len(spins), np.int8) - 1
         # Metropolis: a flip is taken if beta times the rise in energy is below an exponential variate.
         variates = rng.standard_exponential((_TEMPERATURES, _THRESHOLDS + LANES), np.float32)
         thresholds = variates / (2 * _RESOLUTION * betas[:, np.newaxis])
-        _sweep(fields, thresholds.astype(np.int16), sweeps, random_state(rng), words)
-        batches.append((words >> np.arange(LANES, dtype=np.uint32)[:, np.newaxis] & 1).astype(np.int8))
-    return 2 * np.concatenate(batches)[:reads] - 1
+        _sweep(fields, thresholds.astype(np.int16), sweeps, random_state(rng), spins)
+        batches.append(spins.reshape(-1, LANES).T.astype(np.int8, order="C"))
+    return np.concatenate(batches)[:reads]
 
 
 def _fields(ising: Ising) -> _Fields:
     matrix = ising._replace(couplings=np.rint(ising.couplings / _RESOLUTION)).matrix()
-    bases = np.rint(ising.biases / _RESOLUTION) - matrix.sum(axis=1)
     return _Fields(
-        bases.astype(np.int16),
+        np.rint(ising.biases / _RESOLUTION).astype(np.int16),
         matrix.indptr.astype(np.uint32),
-        matrix.indices.astype(np.uint32),
-        (2 * matrix.data).astype(np.int16),
+        LANES * matrix.indices.astype(np.uint32),
+        matrix.data.astype(np.int16),
     )
 
 
+def _lanes_of(count: int) -> Shorts:
+    """Room for the spins of so many qubits, each in one cache line."""
+    room = np.empty(LANES * (count + 1), np.int16)
+    first = -room.ctypes.data % _CACHE_LINE // room.itemsize
+    return room[first : first + LANES * count]
+
+
 @kernel
-def _sweep(fields: _Fields, thresholds: Shorts, sweeps: int, state: RandomState, words: Words) -> None:
+def _sweep(fields: _Fields, thresholds: Shorts, sweeps: int, state: RandomState, spins: Shorts) -> None:
     """So many sweeps for each row of thresholds."""
+    biases, starts, neighbours, couplings = fields
     for temperature in range(len(thresholds)):
         table = thresholds[temperature]
         for _ in range(sweeps):
-            for qubit in range(len(words)):
-                field = broadcast(fields.bases[qubit])
-                for position in range(fields.starts[qubit], fields.starts[qubit + 1]):
-                    field = add_where(field, words[fields.neighbours[position]], fields.steps[position])
-                place, up = random_below(state, _THRESHOLDS), words[qubit]
-                words[qubit] ^= (at_most(field, table, place) & ~up) | (
-                    negation_at_most(field, table, place) & up
-                )
+            for qubit in range(len(biases)):
+                field = broadcast(biases[qubit])
+                for position in range(starts[qubit], starts[qubit + 1]):
+                    field = add_spins(field, spins, neighbours[position], couplings[position])
+                flip_spins(spins, LANES * qubit, field, table, random_below(state, _THRESHOLDS))
