@@ -109,8 +109,9 @@ class ChipRounds:
             self._search.incumbent.merge(self._walker, source)
 
     def _fuse(self, leaf: Leaf, reads: Assignment) -> Generator[None, None, Assignment]:
-        for row in np.flatnonzero(leaf.formula.costs(reads) == INFEASIBLE):
-            reads[row] = recombine(leaf.formula, leaf.current, reads[row])
+        if leaf.formula.hard.any():
+            for row in np.flatnonzero(leaf.formula.costs(reads) == INFEASIBLE):
+                reads[row] = recombine(leaf.formula, leaf.current, reads[row])
         return (yield from self._fuser.fuse(leaf.formula, reads, leaf.current))
 
 

@@ -96,29 +96,32 @@ class ReadFuser:
         self, formula: Formula, reads: Assignment, present: Assignment
     ) -> Generator[None, None, Assignment]:
         """No worse than any read, nor than `present`. That joins last, as it may be far worse than they."""
-        waiting = deque({read.tobytes(): read for read in reads}.values())
+        distinct = np.array(list({read.tobytes(): read for read in reads}.values()))
+        scored = list(map(Solution, formula.costs(distinct).tolist(), distinct))
+        waiting = deque(scored)
         while len(waiting) > round(self._group_size) - 1:
             group = [waiting.popleft() for _ in range(round(self._group_size))]
             child, complete = self._fuse_group(formula, group)
             self._group_size = _next_group_size(self._group_size, complete)
             waiting.append(child)
             yield
-        winner, _ = self._fuse_group(formula, [*waiting, present])
+        winner, _ = self._fuse_group(formula, [*waiting, Solution(formula.cost(present), present)])
         yield
         # Parts that lost in their own group may still suit the winner.
-        best = reads[np.argsort(formula.costs(reads), kind="stable")[:_FINAL_READS]]
-        return self._fuse_group(formula, [winner, *best], _FINAL_WIDTH)[0]
+        best = sorted(scored, key=lambda read: read.cost)[:_FINAL_READS]
+        return self._fuse_group(formula, [winner, *best], _FINAL_WIDTH)[0].assignment
 
     def _fuse_group(
-        self, formula: Formula, group: list[Assignment], width: int = _READ_WIDTH
-    ) -> tuple[Assignment, bool]:
-        ranked = [group[member] for member in np.argsort(formula.costs(np.array(group)), kind="stable")]
+        self, formula: Formula, group: list[Solution], width: int = _READ_WIDTH
+    ) -> tuple[Solution, bool]:
+        ranked = [member.assignment for member in sorted(group, key=lambda member: member.cost)]
         # A leaf's boundary is small beside it, so large parts of it are free to flip as a whole, as in a cut.
         contraction = contract(formula, ranked, cut=True)
         flips, complete = optimise_narrow_part(
             contraction.formula, contraction.origin, width, self._rng, self._memory
         )
-        return contraction.expand(flips), complete
+        child = contraction.expand(flips)
+        return Solution(formula.cost(child), child), complete
 
 
 def _next_group_size(size: float, was_narrow: bool) -> float:
