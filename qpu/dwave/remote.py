@@ -5,7 +5,6 @@ saving lies in filling the chip, and in sending nothing that is trivial or would
 """
 
 import math
-import time
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from itertools import islice
@@ -36,6 +35,8 @@ _PACE = 0.7
 _OVERLAP = 0.25
 # Waiting takes the turnaround, and then the time to fuse the reads and to pack the next load.
 _CYCLE_PER_TURNAROUND = 1.5
+# Cutting a load's leaves and reading them back adds about half to the time of packing them.
+_WORK_PER_PACKING = 1.5
 # A submission is closed once so many leaves have found no room, or this share of the qubits is left, or
 # packing it has taken this share of the time limit.
 _MOST_DEFERRED, _FULL, _PACKING_SHARE = 3, 0.15, 0.03
@@ -102,7 +103,7 @@ class RemoteSolver:
         self._deadline = deadline
         self._placer = Placer(device.chip, usage, rng, deadline)
         self._submissions = Submissions(device, meter, usage, rng, deadline)
-        self._send_times: deque[float] = deque(maxlen=MOST_IN_FLIGHT + 1)
+        self._packing_seconds: deque[float] = deque(maxlen=MOST_IN_FLIGHT)
         self._chains = self._broken_chains = 0
         self._chain_boost = 1.0
         usage.solver = device.chip.name
@@ -179,12 +180,13 @@ class RemoteSolver:
             if not (waiting and submissions.can_send()) or self._should_wait(waiting[0], sent.values()):
                 submissions.wait()
                 continue
+            started = self._deadline.elapsed
             packed = self._pack(waiting, requests)
             if packed.placements:
                 load = self._load(packed.placements, self._reads_asked or self._paced_reads())
                 if submissions.send(load):
                     sent[load] = packed.requests
-                    self._send_times.append(time.monotonic())
+                    self._packing_seconds.append(self._deadline.elapsed - started)
                 else:
                     waiting.extendleft(reversed(packed.requests))
             if packed.trivial:
@@ -250,10 +252,15 @@ class RemoteSolver:
         return count * self._device.estimate(self._placer.chip.num_qubits, math.ceil(reads / count))
 
     def _paced_reads(self) -> int:
-        """The fewest with which the cap is spent in time, if loads go on leaving at their recent rate."""
-        if len(self._send_times) < 2 or not self._seconds_for(_READS):
+        """The fewest with which the cap is spent in time, given what a load takes whatever its reads.
+
+        That is the latency and the packing. Delays that grow with the reads, such as fusing them or queueing
+        behind our own submissions, are left out: more reads would only lengthen those.
+        """
+        if len(self._packing_seconds) < 2 or not self._seconds_for(_READS):
             return _READS
-        interval = (time.monotonic() - self._send_times[0]) / len(self._send_times)
+        preparing = _WORK_PER_PACKING * min(self._packing_seconds)
+        interval = max(preparing, self._submissions.latency / MOST_IN_FLIGHT, 1e-6)
         loads_left = max(1.0, _PACE * self._deadline.remaining / interval)
         for reads in range(_READS, _MOST_READS, _READS):
             if loads_left * self._seconds_for(reads) >= self._meter.left:

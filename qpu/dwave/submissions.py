@@ -1,6 +1,7 @@
 """Submissions in flight: each held against the cap, retried if that is safe, and cancelled at the end."""
 
 import logging
+import math
 import threading
 import time
 from bisect import bisect
@@ -52,6 +53,8 @@ class Submissions:
         self._deadline = deadline
         self._in_flight: dict[Future[np.ndarray], ChipLoad] = {}
         self._turnarounds: deque[float] = deque(maxlen=MOST_IN_FLIGHT)
+        self.latency = 0.0
+        """The least that any submission took to come back."""
         self._failures: list[SubmissionError] = []
         self._counting = threading.Lock()
 
@@ -168,6 +171,7 @@ class Submissions:
         with self._counting:
             self._turnarounds.append(time.monotonic() - started)
             self._usage.seconds += self._turnarounds[-1]
+            self.latency = min(self.latency or math.inf, self._turnarounds[-1])
         return reading.spins * signs
 
     def _count(self, load: ChipLoad, problem_id: str | None) -> None:
