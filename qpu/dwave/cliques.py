@@ -36,7 +36,7 @@ def cache_folder() -> Path:
     return Path(os.environ.get("SEPSAT_CACHE_DIR") or shared / "sepsat") / "embeddings"
 
 
-class Cliques:
+class CliqueEmbeddings:
     def __init__(self, chip: Chip, usage: Usage, deadline: Deadline) -> None:
         self.chip = chip
         self._usage = usage

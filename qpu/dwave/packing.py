@@ -13,7 +13,7 @@ from sepsat.formula.arrays import Mask
 from sepsat.formula.deadline import Deadline
 from sepsat.qpu.dwave.chains import Placement
 from sepsat.qpu.dwave.chip import Chip
-from sepsat.qpu.dwave.cliques import Cliques
+from sepsat.qpu.dwave.cliques import CliqueEmbeddings
 from sepsat.qpu.dwave.ising import LeafModel
 from sepsat.qpu.dwave.routing import route
 from sepsat.qpu.usage import Usage
@@ -36,7 +36,7 @@ def is_dense(graph: Graph) -> bool:
 class Placer:
     def __init__(self, chip: Chip, usage: Usage, rng: np.random.Generator, deadline: Deadline) -> None:
         self.chip = chip
-        self.cliques = Cliques(chip, usage, deadline)
+        self.cliques = CliqueEmbeddings(chip, usage, deadline)
         self.qubits_placed = self.spins_lost = 0
         """Running totals over the leaves that came without an embedding."""
         self._usage = usage

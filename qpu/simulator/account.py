@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from sepsat.qpu.simulator.qpu import Program, Refused, SimulatedQpu
+from sepsat.qpu.simulator.qpu import InvalidProblem, QpuProgram, SimulatedQpu
 from sepsat.qpu.simulator.settings import Fault, SimulatorSettings
 
 log = logging.getLogger("sepsat.simulator")
@@ -23,7 +23,7 @@ _UNFINISHED = ("PENDING", "IN_PROGRESS")
 
 @dataclass(eq=False)
 class QueuedProblem:
-    program: Program
+    program: QpuProgram
     solver: dict[str, Any]
     label: str | None
     fault: Fault
@@ -85,7 +85,7 @@ class LeapAccount:
         device = self.device
         try:
             program = device.program(request)
-        except Refused as refusal:
+        except InvalidProblem as refusal:
             log.info("refused a problem: %r", str(refusal))
             return {"error_code": 400, "error_msg": str(refusal)}
         due = time.monotonic() + self._settings.latency

@@ -22,11 +22,11 @@ _PARAMETERS = {
 }
 
 
-class Refused(Exception):
+class InvalidProblem(Exception):
     """The device cannot run this problem."""
 
 
-class Program(NamedTuple):
+class QpuProgram(NamedTuple):
     kind: str
     ising: Ising
     constant: float
@@ -71,23 +71,25 @@ class SimulatedQpu:
         beyond = np.where(axis == other_axis, 2 * other_along + other_shift, other_line) > middle
         return 2 * self._couplers + beyond
 
-    def program(self, problem: dict[str, Any]) -> Program:
+    def program(self, problem: dict[str, Any]) -> QpuProgram:
         """Decode a submitted problem, and check it against every limit."""
         try:
             return self._program(problem["solver"], problem["type"], problem["data"], problem["params"])
         except (AttributeError, LookupError, TypeError, ValueError) as error:
-            raise Refused(f"Malformed problem: {type(error).__name__}: {error}") from error
+            raise InvalidProblem(f"Malformed problem: {type(error).__name__}: {error}") from error
 
-    def _program(self, solver: Any, kind: str, data: dict[str, Any], parameters: dict[str, Any]) -> Program:
+    def _program(
+        self, solver: Any, kind: str, data: dict[str, Any], parameters: dict[str, Any]
+    ) -> QpuProgram:
         if solver != self.identity:
-            raise Refused(f"Solver {solver} does not exist, or its working graph has changed")
+            raise InvalidProblem(f"Solver {solver} does not exist, or its working graph has changed")
         if kind not in ("ising", "qubo") or data["format"] != "qp":
-            raise Refused("Only ising and qubo problems in the qp format are supported")
+            raise InvalidProblem("Only ising and qubo problems in the qp format are supported")
         if unknown := parameters.keys() - _PARAMETERS.keys():
-            raise Refused(f"Unknown parameters: {', '.join(sorted(unknown))}")
+            raise InvalidProblem(f"Unknown parameters: {', '.join(sorted(unknown))}")
         limits, reads = self.properties, parameters.get("num_reads", 1)
         if not (isinstance(reads, int) and _within(reads, limits["num_reads_range"])):
-            raise Refused("num_reads is out of range")
+            raise InvalidProblem("num_reads is out of range")
 
         linear, quadratic = (np.frombuffer(base64.b64decode(data[part]), "<f8") for part in ("lin", "quad"))
         used = ~np.isnan(linear)
@@ -107,10 +109,10 @@ class SimulatedQpu:
         )
         auto_scale = bool(parameters.get("auto_scale", True))
         if not np.isfinite(fill) or (fill > 1 + 1e-9 and not auto_scale):
-            raise Refused("A bias, a coupling or a sum of couplings is out of range")
+            raise InvalidProblem("A bias, a coupling or a sum of couplings is out of range")
         timing = self._timing(len(ising.qubits), reads, parameters)
         histogram = parameters.get("answer_mode", "histogram") == "histogram"
-        return Program(kind, ising, constant, fill, auto_scale, reads, histogram, timing)
+        return QpuProgram(kind, ising, constant, fill, auto_scale, reads, histogram, timing)
 
     def _timing(self, qubits: int, reads: int, parameters: dict[str, Any]) -> dict[str, float]:
         """The bill in microseconds, by the solver's own timing model."""
@@ -120,13 +122,13 @@ class SimulatedQpu:
             for name in ("annealing_time", "programming_thermalization", "readout_thermalization")
         )
         if not _within(annealing, self.properties["annealing_time_range"]) or min(cooling, pause) < 0:
-            raise Refused("annealing_time or a thermalization is out of range")
+            raise InvalidProblem("annealing_time or a thermalization is out of range")
         log_qubits, log_times = np.reshape(model["readout_time_model_parameters"], (2, -1))
         readout = float(10 ** np.interp(np.log10(max(qubits, 1)), log_qubits, log_times))
         programming, delay = model["typical_programming_time"] + cooling, model["qpu_delay_time_per_sample"]
         sampling = reads * (annealing + readout + delay + pause)
         if not _within(sampling + cooling, limits := self.properties["problem_run_duration_range"]):
-            raise Refused(f"The problem would run for longer than {limits[1]:.0f} microseconds")
+            raise InvalidProblem(f"The problem would run for longer than {limits[1]:.0f} microseconds")
         return {
             "qpu_access_time": round(programming + sampling, 2),
             "qpu_programming_time": programming,
@@ -136,7 +138,7 @@ class SimulatedQpu:
             "qpu_delay_time_per_sample": delay,
         }
 
-    def run(self, program: Program, rng: np.random.Generator) -> dict[str, Any]:
+    def run(self, program: QpuProgram, rng: np.random.Generator) -> dict[str, Any]:
         """The answer, in the `qp` format."""
         ising = program.ising
         scale = 1 / program.fill if program.auto_scale and program.fill else 1.0

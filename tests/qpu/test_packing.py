@@ -21,7 +21,7 @@ from sepsat.formula.errors import SamplerError
 from sepsat.qpu.dwave.chains import Placement
 from sepsat.qpu.dwave.chip import Chip
 from sepsat.qpu.dwave.clique_search import CliqueSearch
-from sepsat.qpu.dwave.cliques import Cliques
+from sepsat.qpu.dwave.cliques import CliqueEmbeddings
 from sepsat.qpu.dwave.ising import LeafModel
 from sepsat.qpu.dwave.packing import Placer
 from sepsat.qpu.usage import Usage
@@ -40,7 +40,7 @@ def damaged(family="pegasus", size=5, qubits=4, couplers=0):
 
 
 def opened(chip, deadline=None):
-    return closing(Cliques(chip, Usage(name="qpu"), deadline or Deadline(100)))
+    return closing(CliqueEmbeddings(chip, Usage(name="qpu"), deadline or Deadline(100)))
 
 
 def model_of(graph, first_variable=0):
