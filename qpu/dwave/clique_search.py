@@ -10,6 +10,7 @@ import os
 import pickle
 import sys
 from collections.abc import Callable, Hashable, Mapping
+from functools import cached_property
 from itertools import combinations
 from typing import Any
 
@@ -18,7 +19,6 @@ import minorminer
 import networkx
 import numpy as np
 from minorminer import busclique
-from scipy.sparse.csgraph import connected_components
 
 Chains = list[list[int]]
 
@@ -34,31 +34,40 @@ class CliqueSearch:
         self._labels = labels
         self._qubit_of = {label: qubit for qubit, label in enumerate(labels)}
         self._couplers = couplers
+        self._family = topology.get("type")
         self._lattice = None
         self._sound = np.ones(len(labels), bool)
-        graph = networkx.Graph()
-        graph.add_nodes_from(labels)
-        graph.add_edges_from((labels[first], labels[second]) for first, second in couplers.tolist())
-        self._adjacency = networkx.to_scipy_sparse_array(graph, labels)
-        if (family := topology.get("type")) in _FAMILIES:
-            self._lattice = getattr(dwave.graphs, f"{family}_graph")(*topology["shape"], node_list=labels)
+        if self._family in _FAMILIES:
+            build = getattr(dwave.graphs, f"{self._family}_graph")
+            self._lattice = build(*topology["shape"], node_list=labels)
+        if self._lattice is not None and self._family == "pegasus":
             # Missing couplers cost busclique minutes on Pegasus alone, so there one end of each goes too.
-            for edge in sorted(self._lattice.edges - graph.edges) if family == "pegasus" else []:
-                ends = [self._qubit_of[label] for label in edge]
-                self._sound[ends[0]] &= not self._sound[ends[1]]
-            layout = getattr(dwave.graphs, f"{family}_layout")(self._lattice)
-        else:
-            layout = networkx.spectral_layout(graph)
-        self._survey(np.array([layout[label] for label in labels]))
+            working = set(map(tuple, np.sort(couplers, axis=1).tolist()))
+            for edge in self._lattice.edges:
+                first, second = sorted(self._qubit_of[label] for label in edge)
+                if (first, second) not in working:
+                    self._sound[first] &= not self._sound[second]
 
-    def _survey(self, points: np.ndarray) -> None:
-        """For each of a grid of centres, the qubits in order of their distance, which makes squares."""
+    @cached_property
+    def _graph(self) -> networkx.Graph:
+        graph = networkx.empty_graph(len(self._labels))
+        graph.add_edges_from(self._couplers.tolist())
+        return graph
+
+    @cached_property
+    def _squares(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each of a grid of centres, the qubits by their distance, and how bad each square is."""
+        if self._lattice is None:
+            points = np.array(list(networkx.spectral_layout(self._graph).values()))
+        else:
+            layout = getattr(dwave.graphs, f"{self._family}_layout")(self._lattice)
+            points = np.array([layout[label] for label in self._labels])
         points = (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-9)
         side = np.linspace(0, 1, _CENTRES_PER_SIDE + 2)[1:-1]
         centres = np.stack(np.meshgrid(side, side), axis=-1).reshape(-1, 1, 2)
         distances = np.maximum(*np.abs(points - centres).transpose(2, 0, 1))
-        self._nearest = np.argsort(distances, axis=1, kind="stable")
-        self._badness = np.sort(distances, axis=1) + _PULL_TO_CORNER * centres.sum(axis=2)
+        badness = np.sort(distances, axis=1) + _PULL_TO_CORNER * centres.sum(axis=2)
+        return np.argsort(distances, axis=1, kind="stable"), badness
 
     def largest_clique(self) -> Chains:
         find = self._clique_finder(np.ones(len(self._labels), bool))
@@ -81,13 +90,13 @@ class CliqueSearch:
 
     def _patch(self, free: np.ndarray, size: int) -> np.ndarray:
         """The largest connected part of the tightest square that holds `size` free qubits."""
-        reach = np.argmax(np.cumsum(free[self._nearest], axis=1, dtype=np.int32) >= size, axis=1)
-        centre = np.argmin(self._badness[np.arange(len(reach)), reach])
-        square = self._nearest[centre, : reach[centre] + 1]
-        square = square[free[square]]
-        _, parts = connected_components(self._adjacency[square][:, square], directed=False)
+        nearest, badness = self._squares
+        reach = np.argmax(np.cumsum(free[nearest], axis=1, dtype=np.int32) >= size, axis=1)
+        centre = np.argmin(badness[np.arange(len(reach)), reach])
+        square = nearest[centre, : reach[centre] + 1]
+        parts = networkx.connected_components(self._graph.subgraph(square[free[square]].tolist()))
         patch = np.zeros_like(free)
-        patch[square[parts == np.bincount(parts, minlength=1).argmax()]] = True
+        patch[list(max(parts, key=len, default=()))] = True
         return patch
 
     def _clique_finder(self, patch: np.ndarray) -> Callable[[int], Chains | None]:

@@ -59,6 +59,11 @@ class CliqueEmbeddings:
         return self._stored("largest")[0]
 
     @property
+    def in_use(self) -> bool:
+        """Some clique has been asked for, so the capacity is known."""
+        return bool(self._known)
+
+    @property
     def capacity(self) -> int:
         """Any graph with this many vertices fits."""
         return int(self.largest.vertices[-1]) + 1

@@ -71,8 +71,8 @@ class Placer:
             return routed
         if not empty:
             return None
-        # A clique's long chains are the last resort of a block.
-        if enough < 1 and 2 * len(routed.model.free) >= count:
+        # A clique's long chains are the last resort of a block, and not worth the seconds of a first search.
+        if enough < 1 and (2 * len(routed.model.free) >= count or not self.cliques.in_use):
             return routed
         return self._as_clique(model, free) if count <= self.cliques.capacity else routed
 

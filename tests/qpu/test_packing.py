@@ -1,7 +1,5 @@
 """Cliques and their cache, routing and packing, checked by minorminer's own verifier."""
 
-import threading
-import time
 from contextlib import closing
 
 import dwave.graphs
@@ -14,7 +12,7 @@ from hypothesis import strategies as st
 from minorminer import busclique
 from minorminer.utils import verify_embedding
 
-from sepsat.decompose.leaves import Leaf
+from sepsat.decompose.leaves import Block, Leaf
 from sepsat.formula.clauses import Formula
 from sepsat.formula.deadline import Deadline, Expired
 from sepsat.formula.errors import SamplerError
@@ -40,7 +38,7 @@ def damaged(family="pegasus", size=5, qubits=4, couplers=0):
 
 
 def opened(chip, deadline=None):
-    return closing(CliqueEmbeddings(chip, Usage(name="qpu"), deadline or Deadline(100)))
+    return closing(CliqueEmbeddings(chip, Usage(name="qpu"), deadline or Deadline()))
 
 
 def model_of(graph, first_variable=0):
@@ -75,7 +73,7 @@ def test_the_largest_clique_is_valid_and_as_large_as_buscliques(family, size, co
 
 
 def placer_for(chip):
-    return Placer(chip, Usage(name="qpu"), np.random.default_rng(0), Deadline(100))
+    return Placer(chip, Usage(name="qpu"), np.random.default_rng(0), Deadline())
 
 
 def test_sparse_and_dense_leaves_share_the_chip_and_cliques_are_searched_for_once():
@@ -104,6 +102,16 @@ def test_a_leaf_as_large_as_the_clique_fits_whole_whatever_its_graph(degree):
         placement = placer.place(model, None, np.ones(chip.num_qubits, bool))
     check([placement], graph, chip)
     assert len(placement.model.free) == 48
+
+
+def test_a_sparse_block_that_is_far_too_large_loses_spins_and_waits_for_no_clique():
+    graph, chip = damaged(size=3)
+    placer, model = placer_for(chip), model_of(networkx.random_regular_graph(6, 300, seed=0))
+    with closing(placer.cliques):
+        placement = placer.place(model, Block(model.leaf.variables), np.ones(chip.num_qubits, bool))
+        assert not embedders()
+    check([placement], graph, chip)
+    assert 10 < len(placement.model.free) < 150
 
 
 @settings(max_examples=30)
@@ -148,13 +156,9 @@ def test_what_busclique_prints_does_not_reach_the_replies(tmp_path, monkeypatch)
         assert cliques.capacity == 24
 
 
-def test_a_killed_search_is_a_sampler_error():
-    def kill():
-        while not (found := embedders()):
-            time.sleep(0.01)
-        found[0].kill()
-
-    threading.Thread(target=kill, daemon=True).start()
+def test_a_killed_search_is_a_sampler_error(tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text("import os\nos.kill(os.getpid(), 9)\n")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     with opened(damaged()[1]) as embeddings, pytest.raises(SamplerError, match="embedding search failed"):
         _ = embeddings.capacity
 
