@@ -41,7 +41,7 @@ class Meter:
             return self.cap - self._committed()
 
     def refusal(self, what: str) -> str:
-        spent = self._usage.qpu_seconds
+        spent = self._usage.committed_qpu_seconds
         return f"max_qpu_seconds = {self.cap:g} allows no further {what}; {spent:.3f} s are spent"
 
     def allows(self, estimate: float) -> bool:
