@@ -29,6 +29,7 @@ def glass(side):
 
 
 def solve(problem, **settings):
+    """With so much time that the clock decides nothing: the rounds or the cap end the solve."""
     return sepsat.solve(
-        problem, **{"sampler": "qpu", "strategy": "pure", "seed": 1, "time_limit": 100} | settings
+        problem, **{"sampler": "qpu", "strategy": "pure", "seed": 1, "time_limit": 10_000} | settings
     )

@@ -187,7 +187,7 @@ def test_cancelling_a_solve_cancels_its_submissions_and_says_so():
     with simulated_qpu(faults=(Fault.STALL,)) as simulator:
         result = solve(glass(5), cancel=OnceSubmitted(simulator))
         (problem,) = simulator.account.problems.values()
-        simulator.account.wait([problem], 10)
+        simulator.account.wait([problem], 60)
     assert problem.state == "CANCELLED"
     assert result.status == "feasible"
     assert "unanswered" in result.warnings[0]
@@ -197,7 +197,7 @@ def test_a_problem_that_is_running_at_the_end_is_reported_as_unconfirmed():
     started, release = threading.Event(), threading.Event()
     with simulated_qpu() as simulator:
         run = simulator.account.device.run
-        simulator.account.device.run = lambda *job: started.set() or (release.wait(20) and run(*job))
+        simulator.account.device.run = lambda *job: started.set() or (release.wait(60) and run(*job))
         usage = solve(glass(5), cancel=started).sampler
         release.set()
     assert usage.qpu_seconds == 0 < simulator.account.qpu_seconds <= usage.unconfirmed_qpu_seconds

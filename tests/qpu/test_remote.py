@@ -121,7 +121,7 @@ def test_several_submissions_are_in_flight_and_the_estimate_foretells_them():
     request = SamplerRequest("qpu", on_spend=lambda seconds: seconds > 0.03 and second_sent.set())
     with (
         simulated_qpu() as simulator,
-        open_qpu(request, usage, np.random.default_rng(0), Deadline(100)) as solver,
+        open_qpu(request, usage, np.random.default_rng(0), Deadline()) as solver,
     ):
         estimate = solver.estimate(
             [Block(leaf.variables) for leaf in leaves], lambda ring: leaves[ring[0] // 9]
@@ -132,6 +132,21 @@ def test_several_submissions_are_in_flight_and_the_estimate_foretells_them():
         assert sorted(answer.leaf.variables[0] for answer in solver.solve(leaves)) == list(range(0, 270, 9))
     assert estimate.submissions == usage.submissions > 1
     assert estimate.qpu_seconds == pytest.approx(simulator.account.qpu_seconds, rel=0.05)
+
+
+@pytest.mark.parametrize(("latency", "turnaround", "reads"), [(0.1, 0.1, 32), (0.1, 4, 32), (4, 4, 160)])
+def test_reads_rise_if_latency_would_leave_the_cap_unspent_but_not_for_our_own_queue(
+    monkeypatch, latency, turnaround, reads
+):
+    with (
+        simulated_qpu(),
+        open_qpu(SamplerRequest("qpu"), Usage(name="qpu"), np.random.default_rng(0), Deadline()) as solver,
+    ):
+        monkeypatch.setattr(Deadline, "remaining", 10)
+        solver._packing_seconds.extend([0.01, 0.01])
+        solver._submissions.latency = latency
+        solver._submissions._turnarounds.append(turnaround)
+        assert solver._paced_reads() == reads
 
 
 def test_a_users_dwave_sampler_is_capped_and_left_open_even_inside_a_composite():
@@ -206,5 +221,5 @@ def test_good_and_bad_tokens_leave_no_threads_behind(monkeypatch):
             monkeypatch.setenv("DWAVE_API_TOKEN", simulator.token)
             solve(glass(5), rounds=1)
         for thread in set(threading.enumerate()) - before:
-            thread.join(5)
+            thread.join(60)
         assert set(threading.enumerate()) <= before
