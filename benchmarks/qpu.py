@@ -2,9 +2,9 @@
 
 FOLDER holds `gset/` with G11, G14, G32 and G67, and `hardware/` with the files that `benchmarks.qpu_inputs`
 names. `fusion` uses answers recorded on hardware, and `strength` compares the simulator with them. `samplers`
-uses no QPU. Everything else runs on the simulator, with a real chip's working graph and timing and with an
-empty cache: those figures compare ways to use a chip, and say nothing about what hardware would find.
-Exits 1 if a target is missed.
+and `whole_tree` use no QPU. The rest runs on the simulator, with a real chip's working graph and timing and
+with an empty cache: those figures compare ways to use a chip, and say nothing about what hardware would
+find. Exits 1 if a target is missed.
 """
 
 import argparse
@@ -40,7 +40,8 @@ from benchmarks.qpu_inputs import (
 from benchmarks.report import output
 from sepsat.classical.hybrid.population import ReadFuser
 from sepsat.decompose.steps import finish
-from sepsat.formula.generators.spatial import torus
+from sepsat.formula.generators.spatial import cover, torus
+from sepsat.formula.generators.uniform import random_ksat
 from sepsat.formula.substitution import normalise
 from sepsat.qpu.simulator.settings import Fault
 
@@ -132,6 +133,30 @@ def defaults(folder: Path, chip: str) -> Iterator[Line]:
             )
 
 
+def dense(folder: Path, chip: str) -> Iterator[Line]:
+    """The first submission of a problem that needs the largest clique."""
+    problem, sent = sepsat.read(dimod.generators.ran_r(1, 300, seed=0)), []
+    with simulator_process(folder, chip):
+        started = time.monotonic()
+        result = solve(problem, max_qpu_seconds=0.04, on_spend=lambda _: sent.append(time.monotonic()))
+    first = sent[0] - started
+    yield (
+        f"simulator, {chip}, complete graph: leaves of {result.tree.qubits}, the first by {first:.1f} s",
+        first <= _FIRST_SUBMISSION_SECONDS,
+    )
+
+
+def whole_tree(folder: Path) -> Iterator[Line]:
+    """A solve with every default sends each leaf of its tree to the sampler."""
+    for name in ("G14", "G67"):
+        result = sepsat.solve(folder / "gset" / name, seed=0, workers=1)
+        yield (
+            f"no QPU, {name}, defaults: {result.sampler.leaves} leaves sampled, of a tree of "
+            f"{result.tree.leaves}; cut {result.objective}",
+            not result.warnings and result.sampler.leaves >= result.tree.leaves,
+        )
+
+
 def beside_auto(folder: Path, chip: str) -> Iterator[Line]:
     """The cost that `auto` reaches alone in 10 s, and when it is there with the QPU."""
     lattices = {"torus 180 x 180": torus(180, 180, max_weight=9), "cubic 32^3": _cubic_glass(32)}
@@ -148,6 +173,26 @@ def beside_auto(folder: Path, chip: str) -> Iterator[Line]:
                     f"level at {level:.1f} s, for {helped.sampler.qpu_seconds:.2f} QPU s",
                     level <= _AUTO_SECONDS,
                 )
+
+
+def classes(folder: Path) -> Iterator[Line]:
+    """The objective of `auto` at 10 s without a sampler, with neal and with the QPU."""
+    sources = {
+        "cbfm1": cbfm(folder, 1),
+        "G55": folder / "gset" / "G55",
+        "complete graph": dimod.generators.ran_r(1, 1000, seed=0),
+        "random 3-SAT": random_ksat(2000, 12000, max_weight=100),
+        "set cover": cover(5000),
+        "knapsacks": dimod.generators.random_multi_knapsack(100, 8, seed=0),
+    }
+    with simulator_process(folder, CHIPS[0]):
+        for name, source in sources.items():
+            problem, figures = sepsat.read(source), []
+            for sampler in ("none", "neal", "qpu"):
+                result = solve(problem, sampler=sampler, strategy="auto", time_limit=10, seed=0)
+                usage = result.sampler
+                figures.append(f"{sampler} {result.objective} ({usage.calls} calls, gain {usage.gain})")
+            yield f"simulator, {CHIPS[0]}, {name}: {', '.join(figures)}", True
 
 
 def _cubic_glass(side: int) -> dimod.BinaryQuadraticModel:
@@ -290,10 +335,13 @@ _ON_EACH_CHIP = {
     "native": native,
     "cubic": cubic,
     "defaults": defaults,
+    "dense": dense,
     "auto": beside_auto,
     **{name: partial(against_hybrid, name=name) for name in ("G11", "G32", "G14")},
 }
-_ONCE = {part.__name__: part for part in (fusion, strength, samplers, billing, endurance)}
+_ONCE = {
+    part.__name__: part for part in (fusion, strength, samplers, whole_tree, classes, billing, endurance)
+}
 
 
 def _warm_up() -> None:
