@@ -9,8 +9,8 @@ from collections.abc import Generator
 from itertools import cycle
 
 import numpy as np
-import pymetis
 
+from sepsat.decompose import metis
 from sepsat.decompose.decomposition import Decomposition
 from sepsat.decompose.elimination import Elimination
 from sepsat.decompose.graph import Graph
@@ -55,9 +55,8 @@ def narrow_decomposition(
 def nested_dissection(graph: Graph, rng: np.random.Generator) -> Decomposition:
     if not len(graph.neighbours):
         return Decomposition.of(graph, np.arange(graph.num_vertices, dtype=np.int32))
-    adjacency = pymetis.CSRAdjacency(graph.starts, graph.neighbours.astype(pymetis.zero_copy_dtype()))
-    order, _ = pymetis.nested_dissection(adjacency, options=pymetis.Options(seed=int(rng.integers(2**31))))
-    return Decomposition.of(graph, np.asarray(order, np.int32))
+    order = metis.nested_dissection(graph.starts, graph.neighbours, int(rng.integers(2**31)))
+    return Decomposition.of(graph, order)
 
 
 def _bias(graph: Graph, heuristic: str, rng: np.random.Generator) -> Reals:

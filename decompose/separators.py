@@ -5,10 +5,10 @@ METIS or a sweep bisects the graph. The cut edges form a bipartite graph, and it
 """
 
 import numpy as np
-import pymetis
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
+from sepsat.decompose import metis
 from sepsat.decompose.graph import Graph
 from sepsat.formula.arrays import Indices, Integers, Mask
 from sepsat.formula.compiled import kernel
@@ -28,15 +28,14 @@ def bisect(graph: Graph, counted: Mask, share: float, seed: int, avoid: Mask | N
     if avoid is not None:
         avoided = np.repeat(avoid, np.diff(graph.starts)) | avoid[graph.neighbours]
         edge_weights = np.where(avoided, _AVOIDED_EDGE_WEIGHT, 1)
-    partition = pymetis.part_graph(
-        2,
-        pymetis.CSRAdjacency(graph.starts, graph.neighbours.astype(pymetis.zero_copy_dtype())),
+    side = metis.part_graph(
+        graph.starts,
+        graph.neighbours,
+        {"seed": seed, "ufactor": _IMBALANCE_PER_MILLE},
         vweights=counted.astype(np.int64),
         eweights=edge_weights,
         tpwgts=[1 - share, share],
-        options=pymetis.Options(seed=seed, ufactor=_IMBALANCE_PER_MILLE),
     )
-    side = np.asarray(partition.vertex_part, bool)
     total, taken = np.count_nonzero(counted), np.count_nonzero(counted & side)
     if max(taken, total - taken) > BALANCE * total:
         # METIS treats balance as a wish, and gives it up on some tiny or star-like graphs.

@@ -1,7 +1,7 @@
 """The threads of one solve.
 
 All work happens in daemon threads while the caller watches the clock. So a solve ends on time even
-if a sampler never returns, and it needs no signal handler, no child process and no `__main__` guard.
+if a sampler never returns, and it needs no signal handler and no `__main__` guard.
 """
 
 import threading

@@ -51,3 +51,33 @@ def test_inside_a_running_event_loop_as_in_a_notebook():
 
 def test_the_package_declares_its_types():
     assert (files("sepsat") / "py.typed").is_file()
+
+
+HANDLING_SCRIPT = """
+import os, signal, subprocess, sys, threading
+import networkx, sepsat
+problem = sepsat.read(networkx.grid_2d_graph(60, 60))
+def leaves():
+    return [sorted(nodes) for _, nodes in sepsat.tree(problem, seed=1).to_networkx().nodes(data="variables")]
+expected, caught, found = leaves(), [], []
+signal.signal(signal.SIGTERM, lambda *_: caught.append(1))
+send = f"import os, time\\nwhile True: os.kill({os.getpid()}, 15); time.sleep(0.001)"
+sender = subprocess.Popen([sys.executable, "-c", send], stderr=subprocess.DEVNULL)
+try:
+    while not caught:
+        signal.pause()
+    worker = threading.Thread(target=lambda: found.append(leaves()))
+    worker.start()
+    worker.join()
+finally:
+    sender.kill()
+    sender.wait()
+print(found == [expected])
+"""
+
+
+def test_metis_leaves_a_programs_sigterm_handler_alone():
+    done = subprocess.run(
+        [sys.executable, "-c", HANDLING_SCRIPT], capture_output=True, text=True, timeout=300
+    )
+    assert (done.returncode, done.stdout, done.stderr) == (0, "True\n", "")
