@@ -18,7 +18,8 @@ _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _SPACED_NUMBERS = re.compile(r"[0-9.] ++[+-]?[0-9.]")
 _QUOTED = re.compile(r'"[^"\n]*+"')
 _SIGNS = {"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " ", "\N{NARROW NO-BREAK SPACE}": " "}
-_NOT_A_ROW = re.compile(r'\s*+(?:[#%]|"?sep=.)')
+# A spreadsheet's errors, such as #N/A, are no comments.
+_NOT_A_ROW = re.compile(r'\s*+(?:#(?!N/A|[A-Z/0]++[!?])|%|"?sep=.)')
 _NESTED = re.compile(r"\s*+(?:\w++\s*+=\s*+)?(?:[\w.]++\(\s*+)?(?=\[\s*+\[)")
 _CALL_ENDING = re.compile(r"\](?:,\s*+dtype=[\w.]++)?\s*+\)\s*+\Z")
 _TAIL = 1 << 16

@@ -18,6 +18,7 @@ import numpy as np
 
 from sepsat.formula.errors import InputError
 from sepsat.formula.formats.bqm import DAMAGE, damaged
+from sepsat.formula.formats.cells import shown
 from sepsat.formula.formats.numbers import Scaled, check_each, exact_number, scale_objects
 from sepsat.formula.formats.quadratic import check_scale, energy_problem, scaled_by
 from sepsat.formula.formats.request import Request, sense_of
@@ -74,7 +75,8 @@ def read_dict(text: Text, request: Request) -> Problem:
         position = len(content) - len(content[position:].lstrip())
         if position == len(content):
             raise text.error(position - 1, "the dict has no closing '}': the file may be truncated")
-        raise text.error(position, f"expected '(LABEL, LABEL): NUMBER', but found {text.token(position)}")
+        found = shown(label_of(content[position : position + 99].partition(b"\n")[0]))
+        raise text.error(position, f"expected '(LABEL, LABEL): NUMBER', but found {found}")
     problem = _qubo(list(entries), list(entries.values()), exact_number(_number(end[1] or b"0")), request)
     return request.assuming(problem, f"read as a QUBO dict, which is {sense_of(problem)}")
 
@@ -94,6 +96,7 @@ def _from_wrapper(document: dict[str, Any], request: Request) -> Problem:
     if len(names) != 1 or not isinstance(document[names[0]], dict | list):
         raise InputError(f"expected one dict or matrix, named as one of {', '.join(_QUBO_KEYS)}")
     qubo, offset = document.pop(names[0]), exact_number(document.pop("offset", 0))
+    keys: list[Any]
     if isinstance(qubo, dict):
         keys, biases = [_pair(json.dumps(key)) for key in qubo], list(qubo.values())
         if None in keys:

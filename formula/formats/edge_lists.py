@@ -1,8 +1,9 @@
 """Terms with no header above them: edge lists, and dimod's COO."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -17,15 +18,18 @@ from sepsat.formula.formats.request import Request, sense_of
 from sepsat.formula.formats.scanning import Stop, Text
 from sepsat.formula.formats.tables import with_constants
 from sepsat.formula.formats.terms import TermLines, is_mirrored, pair_keys, repeats
+from sepsat.formula.formats.tokens import NUMBER
 from sepsat.formula.problem import Problem
 
 VARTYPE = rb"#[ \t]*+vartype[ \t]*+[=:][ \t]*+(\w*+)"
 _NETWORKX_DATA = re.compile(rb" \{(?:'weight': ([^,{}\s]++))?\}(?=\s)")
 _LETTERED_ROW = re.compile(rb"^[ \t]*+[cC]\S*+[ \t]++\S++[ \t]++[-+.\d]\S*+\s*?$", re.MULTILINE)
-_HEADINGS = {
+_ENDS = (
     ("source", "target"), ("from", "to"), ("src", "dst"), ("u", "v"), ("i", "j"), ("row", "col"),
     ("node1", "node2"), ("node_1", "node_2"),
-}  # fmt: skip
+)  # fmt: skip
+_WEIGHTS = ("weight", "bias", "value", "coefficient", "coeff")
+_MOST_TITLES = 5
 
 
 class EdgeList(NamedTuple):
@@ -67,10 +71,17 @@ def without_edge_data(text: Text) -> Text:
     return Text(_NETWORKX_DATA.sub(lambda data: b" " + (data[1] or b"1"), text.content))
 
 
-def names_ends(row: list[str]) -> bool:
-    """These are the headings of an edge list, perhaps after the empty one of pandas's index."""
-    headings = [cell.lower() for cell in row[not row[0] :] if cell]
-    return len(headings) in (2, 3) and tuple(headings[:2]) in _HEADINGS
+def named_columns(row: list[str]) -> list[int] | None:
+    """Where an edge list has its two ends and any weight, if this row holds its headings."""
+    places = {cell.lower(): place for place, cell in enumerate(row) if cell}
+    ends = next(([places[name] for name in pair] for pair in _ENDS if places.keys() >= set(pair)), None)
+    if ends is None:
+        return None
+    others = [place for place in places.values() if place not in ends]
+    weights = [places[name] for name in _WEIGHTS if name in places]
+    if len(others) > 1 and not weights:
+        return None
+    return ends + (weights or others)[:1]
 
 
 def _has_lettered_row(text: Text) -> bool:
@@ -88,16 +99,27 @@ def _numbered(ends: np.ndarray) -> tuple[Sequence[Hashable], Indices]:
     return names, places.reshape(-1, 2).astype(np.int32)
 
 
-def _from_cells(cells: Cells) -> EdgeList:
-    rows: list[Row] = []
-    indexed = False
-    for line, row in cells:
-        if not rows and names_ends(row):
-            indexed = not row[0]
-            continue
-        del row[: indexed and any(row[1:])]
+def _rows(cells: Cells) -> Iterator[Row]:
+    """Without titles and headings, and in the order of ends and weight."""
+    rows = iter(cells)
+    opening = list(islice(rows, _MOST_TITLES))
+    for place, (_, row) in enumerate(opening):
+        if (columns := named_columns(row)) is not None:
+            for line, row in chain(opening[place + 1 :], rows):
+                yield Row(line, [row[column] if column < len(row) else "" for column in columns])
+            return
+        if any(map(is_number, row[:2])):
+            break
+    for line, row in chain(opening, rows):
         while not row[-1]:
             row.pop()
+        yield Row(line, row)
+
+
+def _from_cells(cells: Cells) -> EdgeList:
+    rows: list[Row] = []
+    for line, row in _rows(cells):
+        row[:2] = map(_as_index, row[:2])
         if len(rows) == 1 and _is_count(row[0]) and not any(map(_is_count, rows[0].cells[:2])):
             rows.clear()  # A title or headings, above numbered ends.
         if not rows and _is_heading(row):
@@ -129,6 +151,14 @@ def _weights(cells: Cells, rows: list[Row]) -> np.ndarray:
         # One by one is slow, but finds the line.
         values = np.concatenate([cells.numbers(row.cells[2:], row.line) for row in rows])
     return values
+
+
+def _as_index(cell: str) -> str:
+    """numpy and pandas write the indices of a table of floats as floats."""
+    if _is_count(cell) or not NUMBER.fullmatch(cell.encode()) or len(cell) > 40:
+        return cell
+    number = float(cell.replace(" ", "").replace("\t", ""))
+    return str(int(number)) if 0 <= number < 2**53 and number.is_integer() else cell
 
 
 def _is_count(cell: str) -> bool:

@@ -42,7 +42,8 @@ def read_grid(cells: Cells, limits: Limits) -> Grid:
     header = [] if above is None else [cell for cell in above.cells if cell]
     header = header[-len(lines) :] if len(header) - len(lines) in (0, 1) else []
     labels = header or None
-    if rest.shape[1] == len(lines) and _are_labels(firsts, header):
+    is_lettered = all(firsts) and not any(map(is_number, firsts))
+    if is_lettered or (rest.shape[1] == len(lines) and _are_labels(firsts, header)):
         labels = header or (firsts if all(firsts) else None)
         matrix = rest[_row_order(firsts, header, lines[0].number)]
     else:
@@ -56,8 +57,11 @@ def read_grid(cells: Cells, limits: Limits) -> Grid:
         raise InputError(
             "two variables have the same label", lines[0].number if above is None else above.line
         )
-    matrix[_blank(matrix)] = 0
-    return Grid(matrix, None if labels is None else tuple(labels), cells.doubts())
+    doubts, blank = cells.doubts(), _blank(matrix)
+    if blank.any() and (matrix == 0).any():
+        doubts.append(f"the matrix has zeros and empty cells ({blank.sum()}), which are read as 0 too")
+    matrix[blank] = 0
+    return Grid(matrix, None if labels is None else tuple(labels), doubts)
 
 
 def _lines(cells: Cells, limits: Limits) -> tuple[Row | None, list[_Line], int | None]:
@@ -106,7 +110,9 @@ def _squared(lines: list[_Line], cells: Cells) -> list[_Line]:
 def _is_text(cells: list[str]) -> bool:
     if is_number(cells[0]):
         return False
-    return not any(cells[1:]) or not all(is_number(cell) for cell in cells[1:] if cell)
+    filled = [is_number(cell) for cell in cells[1:] if cell]
+    # A label before mostly numbers starts a row, however damaged.
+    return not filled or not (all(filled) or (len(filled) > 2 and 2 * sum(filled) >= len(filled)))
 
 
 def _blank(values: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from sepsat.formula.formats.limits import Limits
 from sepsat.formula.formats.scanning import Line, Stop, Text, is_count
 from sepsat.formula.formats.terms import TermLines
 
+_PERCENT_COMMENTS = re.compile(rb"(?:\s*+%.*+)++")
 _DELIMITED = re.compile(rb"\d++([,;])\d*+[,;]*+\s*+\d++\1\d++\1[-+.\d]")
 
 
@@ -78,7 +79,9 @@ class Listing(NamedTuple):
 
 
 def with_blanks(text: Text) -> Text:
-    """A listing that was saved as CSV, with blanks for its delimiters."""
+    """A listing as the scanner takes it: with blanks for a CSV's delimiters, and `#` for a leading `%`."""
+    if comments := _PERCENT_COMMENTS.match(text.content):
+        text = Text(comments[0].replace(b"%", b"#") + text.content[comments.end() :])
     if not (delimited := _DELIMITED.match(text.content, text.next_line().start)):
         return text
     table = bytes.maketrans(b",", b" ") if delimited[1] == b"," else bytes.maketrans(b";,", b" .")

@@ -7,14 +7,14 @@ by their shape, and each says in a warning what was assumed.
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, takewhile
 
 import numpy as np
 
 from sepsat.formula.errors import InputError, LimitError
 from sepsat.formula.formats.cells import Cells, is_number
 from sepsat.formula.formats.dimacs import read_dimacs
-from sepsat.formula.formats.edge_lists import EdgeList, as_energy, as_graph, names_ends, without_edge_data
+from sepsat.formula.formats.edge_lists import EdgeList, as_energy, as_graph, named_columns, without_edge_data
 from sepsat.formula.formats.grids import Grid, read_grid
 from sepsat.formula.formats.listings import Listing, Sizes, with_blanks
 from sepsat.formula.formats.matrices import from_grid
@@ -59,7 +59,7 @@ def read_unmarked(text: Text, request: Request) -> Problem | None:
         return problem
     rows = [row.cells for row in islice(Cells(text.content[:_SAMPLED_BYTES], whole=False), _SAMPLED_LINES)]
     numeric = [row for row in rows if len(row) > 1 and any(map(is_number, row))]
-    tabular = numeric or (rows and names_ends(rows[0]))
+    tabular = numeric or _is_headed(rows)
     table = _attempt(lambda: _table(text, rows, request)) if tabular else None
     if isinstance(table, Problem):
         return table
@@ -164,10 +164,16 @@ def _may_end_a_clause(text: Text) -> bool:
     return _ENDS_IN_A_WEIGHT.search(text.content[-200:]) is None
 
 
+def _is_headed(rows: list[list[str]]) -> bool:
+    """One of the rows above the numbers names the ends of edges."""
+    titles = takewhile(lambda row: not any(map(is_number, row[:2])), rows)
+    return any(named_columns(row) is not None for row in titles)
+
+
 def _table(text: Text, rows: list[list[str]], request: Request) -> Problem:
     """Three rows of three numbers, or two of two, may be a matrix or a list."""
     widths = [sum(map(bool, row)) for row in rows]
-    if (np.median(widths) > 3 or len(rows[-1]) > 5) and not names_ends(rows[0]):
+    if (np.median(widths) > 3 or len(rows[-1]) > 5) and not _is_headed(rows):
         return from_grid(read_grid(Cells(text.content), request.limits), request)
     try:
         grid = read_grid(Cells(text.content), request.limits) if len(rows) < _SAMPLED_LINES else None
@@ -177,7 +183,7 @@ def _table(text: Text, rows: list[list[str]], request: Request) -> Problem:
         grid, not_a_grid = None, error
     try:
         edges = EdgeList.read(text, request.limits)
-        if not (edges.is_numbered or names_ends(rows[0]) or (edges.weighted and len(edges.pairs) > 1)):
+        if not (edges.is_numbered or _is_headed(rows) or (edges.weighted and len(edges.pairs) > 1)):
             raise InputError("to read pairs of labels as a graph, give --format edges")
     except InputError as error:
         if grid is not None:
@@ -187,7 +193,7 @@ def _table(text: Text, rows: list[list[str]], request: Request) -> Problem:
         raise not_a_grid from None
     _check_first_row(edges)
     other = "coo" if edges.has_diagonal else "edges"
-    if grid is not None and not _is_likelier_a_list(edges, grid):
+    if grid is not None and not _is_headed(rows) and not _is_likelier_a_list(edges, grid):
         doubt = f"its rows could be a list of terms too: for that, give --format {other}"
         problem = from_grid(grid, request)
         return request.assuming(problem, doubt) if edges.is_numbered else problem

@@ -87,6 +87,7 @@ LAYOUTS = {
     "COO with no header": (lines(entries(Q, 0)), "coo", ENERGIES, False),
     "COO that starts with zeros": ("1 3 0\n2 4 0\n" * 7 + WHOLE, "coo", ENERGIES, False),
     "COO as CSV": ("i,j,value\n" + lines(entries(Q), ","), "coo", ENERGIES, False),
+    "COO by savetxt": (saved(np.savetxt, entries(Q, 0)), "coo", ENERGIES, False),
     "savetxt": (saved(np.savetxt, Q), "matrix", ENERGIES, False),
     "size, then a matrix": ("4\n" + lines(SYMMETRIC), "matrix", ENERGIES, False),
     "shape, then a matrix": ("4 4\n" + lines(Q), "matrix", ENERGIES, False),
@@ -131,6 +132,13 @@ LAYOUTS = {
         CUTS,
         True,
     ),
+    "edges among other columns": (
+        "Roads\nweight,name,target,source\n" + lines(((w, "x", v, u) for u, v, w in EDGES), ","),
+        "edges",
+        CUTS,
+        True,
+    ),
+    "graph under % comments": ("% made today\n4 5\n" + lines(FROM_ONE), "maxcut", CUTS, True),
     "adjacency": (lines(networkx.to_numpy_array(GRAPH)), "adjacency", CUTS, True),
 }
 FILES = {name: file if isinstance(file, bytes) else file.encode() for name, (file, *_) in LAYOUTS.items()}
