@@ -24,6 +24,7 @@ from sepsat.formula.randomness import scramble
 MAGIC = b"DIMOD"
 _PREAMBLE = struct.Struct("<8sBBI")
 _SECTION = struct.Struct("<4sI")
+FLOATS = {"float32": "<f4", "float64": "<f8"}
 _INTEGERS = {"int32": "<i4", "uint32": "<u4", "int64": "<i8", "uint64": "<u8"}
 _ENDS_AT_ONCE = 1 << 18
 _UNEVEN = "the BQM's lists of labels, indices and biases differ in length"
@@ -102,33 +103,33 @@ def read_json(content: bytes, maximize: bool, limits: Limits) -> Problem:
 
 
 def read_binary(content: Content, maximize: bool, limits: Limits) -> Problem:
-    """A JSON header, the offset, a record for each variable, and one for each end of each interaction."""
     try:
-        magic, version, _, length = _PREAMBLE.unpack(content.read(_PREAMBLE.size))
-        if magic != MAGIC + b"BQM" or version not in (1, 2):
-            raise InputError("of dimod's files, only a CQM and versions 1 and 2 of a BQM are read")
-        header = json.loads(content.read(length))
-        count, interactions = map(int, header["shape"])
-        limits.check_variables(count)
-        bias = {"float32": "<f4", "float64": "<f8"}[header["dtype"]]
-        (offset,) = _records(content, np.dtype(bias), 1)
-        variables = _records(
-            content, np.dtype([("start", _INTEGERS[header["ntype"]]), ("bias", bias)]), count
-        )
-        end = np.dtype([("other", _INTEGERS[header["itype"]]), ("bias", bias)])
-        limits.check_bytes(2 * interactions * end.itemsize)
-        terms = _interactions(content, variables, end, interactions)
-        labels, rest = header["variables"], content.read()
-        if labels is True:
-            _, length = _SECTION.unpack_from(rest)
-            labels = json.loads(rest[_SECTION.size :][:length])
-        if labels and len(labels) != count:
-            raise InputError(_UNEVEN)
-        return _problem(
-            labels_of(labels) if labels else range(count), terms, offset, header["vartype"], maximize
-        )
+        return _problem(*parse_binary(content, limits), maximize)
     except DAMAGE as error:
         raise damaged("BQM", error) from None
+
+
+def parse_binary(content: Content, limits: Limits) -> tuple[Sequence[Hashable], _Terms, Any, str]:
+    """A JSON header, the offset, a record for each variable, and one for each end of each interaction."""
+    magic, version, _, length = _PREAMBLE.unpack(content.read(_PREAMBLE.size))
+    if magic != MAGIC + b"BQM" or version not in (1, 2):
+        raise InputError("of dimod's files, only versions 1 and 2 of a BQM or a CQM are read")
+    header = json.loads(content.read(length))
+    count, interactions = map(int, header["shape"])
+    limits.check_variables(count)
+    bias = FLOATS[header["dtype"]]
+    (offset,) = _records(content, np.dtype(bias), 1)
+    variables = _records(content, np.dtype([("start", _INTEGERS[header["ntype"]]), ("bias", bias)]), count)
+    end = np.dtype([("other", _INTEGERS[header["itype"]]), ("bias", bias)])
+    limits.check_bytes(2 * interactions * end.itemsize)
+    terms = _interactions(content, variables, end, interactions)
+    labels, rest = header["variables"], content.read()
+    if labels is True:
+        _, length = _SECTION.unpack_from(rest)
+        labels = json.loads(rest[_SECTION.size :][:length])
+    if labels and len(labels) != count:
+        raise InputError(_UNEVEN)
+    return labels_of(labels) if labels else range(count), terms, offset, header["vartype"]
 
 
 def _records(content: Content, kind: np.dtype, count: int) -> np.ndarray:

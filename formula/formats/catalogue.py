@@ -61,7 +61,7 @@ FORMATS = (
         _read_opb,
         _OPB,
     ),
-    FileFormat("wbo", "The same with `soft:`", "`x1`, `x2`, ...", "The violated weights", _read_opb),
+    FileFormat("wbo", "As `opb`, with `soft:`", "`x1`, `x2`, ...", "The violated weights", _read_opb),
     FileFormat(
         "lp",
         "`Minimize`, `Maximize` or `Subject To`",
@@ -80,7 +80,7 @@ FORMATS = (
     ),
     FileFormat(
         "cqm",
-        "The bytes of dimod's `ConstrainedQuadraticModel.to_file`, version 2",
+        "The bytes of dimod's `ConstrainedQuadraticModel.to_file`",
         "in the file's order",
         "The energy and the soft constraints' penalties, minimised",
         read_binary=lambda content, request: cqm_file.read_cqm(content.read(), request.limits),
@@ -124,7 +124,7 @@ FORMATS = (
     ),
     FileFormat(
         "triplets-once",
-        "The same, if both triangles are listed",
+        "As `triplets`, with both triangles, or under `SIZE` or `ROWS COLUMNS ENTRIES`",
         "from 1, or 0",
         "The energy, with each entry once",
         tables.read_triplets,
@@ -165,7 +165,7 @@ FORMATS = (
     ),
     FileFormat(
         "adjacency",
-        "The same, if symmetric or triangular with no diagonal and no negative entry",
+        "A `matrix` that is symmetric or triangular, with no diagonal and no negative entry",
         "the columns",
         _CUT,
         matrices.read_matrix,

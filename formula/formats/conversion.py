@@ -5,7 +5,6 @@ returns notes on how the new file's value relates to the old objective, and puts
 where the format has any.
 """
 
-import decimal
 import json
 from collections.abc import Callable, Hashable
 from fractions import Fraction
@@ -17,15 +16,14 @@ from sepsat.formula.arrays import Integers
 from sepsat.formula.clauses import INFEASIBLE, Formula
 from sepsat.formula.errors import UsageError
 from sepsat.formula.formats.penalties import with_penalties
-from sepsat.formula.formats.writing import write_cnf, write_comments, write_wcnf
+from sepsat.formula.formats.program_writing import write_cqm, write_lp, write_opb
+from sepsat.formula.formats.writing import relation_notes, spell, write_cnf, write_comments, write_wcnf
 from sepsat.formula.gadgets import soften, to_max2sat, to_quadratic
 from sepsat.formula.problem import Problem
 from sepsat.formula.substitution import normalise
 
 _MOST_GADGET_CLAUSES = 50_000_000
 _LIMB_BITS = 21
-_EXACT = decimal.Context(prec=2500)  # More digits than any double has.
-_NEAR = decimal.Context(prec=18)
 
 Writer = Callable[[Problem, IO[bytes]], list[str]]
 
@@ -49,13 +47,13 @@ class _Qubo(NamedTuple):
 
 
 def _wcnf(problem: Problem, file: IO[bytes]) -> list[str]:
-    notes = _encoding_notes(problem, problem.formula) + _relation(problem.shift, problem.scale, "cost")
+    notes = _encoding_notes(problem, problem.formula) + relation_notes(problem.shift, problem.scale, "cost")
     write_wcnf(problem.formula, file, notes)
     return notes
 
 
 def _cnf(problem: Problem, file: IO[bytes]) -> list[str]:
-    notes = _relation(problem.shift, problem.scale, "cost")
+    notes = relation_notes(problem.shift, problem.scale, "cost")
     if problem.formula.hard.any():
         notes = ["the clauses were hard: only an answer of cost 0 solves the original"]
     notes = _encoding_notes(problem, problem.formula) + notes
@@ -65,14 +63,14 @@ def _cnf(problem: Problem, file: IO[bytes]) -> list[str]:
 
 def _max2sat(problem: Problem, file: IO[bytes]) -> list[str]:
     formula, shift, notes = _reduce(problem)
-    notes += _relation(shift, problem.scale, "cost")
+    notes += relation_notes(shift, problem.scale, "cost")
     write_wcnf(formula, file, notes)
     return notes
 
 
 def _qubo(problem: Problem, file: IO[bytes]) -> list[str]:
     linear, pairs, couplings, shift, notes = _polynomial(problem)
-    notes += _relation(shift, _sign(problem), "energy")
+    notes += relation_notes(shift, _sign(problem), "energy")
     biased = np.flatnonzero(linear)
     write_comments(file, notes)
     file.write(b"p qubo 0 %d %d %d\n" % (len(linear), len(biased), len(pairs)))
@@ -95,7 +93,7 @@ def _maxcut(problem: Problem, file: IO[bytes]) -> list[str]:
         raise UsageError("every assignment has the same objective, so the graph would have no edges")
     file.write(b"%d %d\n" % (vertices, len(edges)))
     _write_rows(file, edges, np.concatenate([couplings, -fields[biased]]), abs(problem.scale) / 2)
-    return notes + _relation(shift, -_sign(problem), "cut")
+    return notes + relation_notes(shift, -_sign(problem), "cut")
 
 
 def _bqm(problem: Problem, file: IO[bytes]) -> list[str]:
@@ -123,6 +121,9 @@ WRITERS: dict[str, Writer] = {
     "qubo": _unconstrained(_qubo),
     "bqm": _unconstrained(_bqm),
     "bqm-json": _unconstrained(_bqm_json),
+    "lp": write_lp,
+    "opb": write_opb,
+    "cqm": write_cqm,
 }
 
 
@@ -207,27 +208,14 @@ def _model(problem: Problem) -> tuple[Any, list[str]]:
         "BINARY",
         variable_order=_bit_labels(problem, len(linear)),
     )
-    return model, notes + _relation(Fraction(0), _sign(problem), "energy")
+    return model, notes + relation_notes(Fraction(0), _sign(problem), "energy")
 
 
 def _sign(problem: Problem) -> Fraction:
     return problem.scale / abs(problem.scale)
 
 
-def _relation(shift: Fraction, scale: Fraction, value: str) -> list[str]:
-    if (shift, scale) == (0, 1):
-        return []
-    term = value if abs(scale) == 1 else f"{_spell(abs(scale))} * {value}"
-    return [f"original objective = {_spell(shift)} {'-' if scale < 0 else '+'} {term}"]
-
-
 def _write_rows(file: IO[bytes], pairs: Integers, multiples: Integers, unit: Fraction) -> None:
-    spelled = {multiple: _spell(multiple * unit) for multiple in np.unique(multiples).tolist()}
+    spelled = {multiple: spell(multiple * unit) for multiple in np.unique(multiples).tolist()}
     rows = zip(pairs.tolist(), multiples.tolist(), strict=True)
     file.writelines(f"{first} {second} {spelled[multiple]}\n".encode() for (first, second), multiple in rows)
-
-
-def _spell(number: Fraction) -> str:
-    """Exactly, if the decimal ends, as it does for every file's numbers."""
-    ends = pow(10, number.denominator.bit_length(), number.denominator) == 0
-    return format((_EXACT if ends else _NEAR).divide(number.numerator, number.denominator), "f")

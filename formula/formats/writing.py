@@ -1,6 +1,8 @@
 """Write clauses as WCNF or CNF."""
 
+import decimal
 from collections.abc import Iterable
+from fractions import Fraction
 from typing import IO
 
 import numpy as np
@@ -13,6 +15,9 @@ from sepsat.formula.formats.scanning import Bytes
 _NEWLINE, _SPACE, _ZERO, _MINUS, _H = b"\n 0-h"
 _CLAUSES_AT_ONCE = 1 << 16
 _HEAVIEST = 2**63 - 1
+
+_EXACT = decimal.Context(prec=2500)  # More digits than any double has.
+_NEAR = decimal.Context(prec=18)
 
 
 def write_wcnf(formula: Formula, file: IO[bytes], comments: Iterable[str] = ()) -> None:
@@ -79,3 +84,16 @@ def _spell(number: int, text: Bytes, start: np.int64) -> np.int64:
         number //= 10
     text[end] = _SPACE
     return end + 1
+
+
+def relation_notes(shift: Fraction, scale: Fraction, value: str) -> list[str]:
+    if (shift, scale) == (0, 1):
+        return []
+    term = value if abs(scale) == 1 else f"{spell(abs(scale))} * {value}"
+    return [f"original objective = {spell(shift)} {'-' if scale < 0 else '+'} {term}"]
+
+
+def spell(number: Fraction) -> str:
+    """Exactly, if the decimal ends, as it does for every file's numbers."""
+    ends = pow(10, number.denominator.bit_length(), number.denominator) == 0
+    return format((_EXACT if ends else _NEAR).divide(number.numerator, number.denominator), "f")

@@ -12,7 +12,7 @@ import typer
 from sepsat import Options, UsageError
 from sepsat.service.cli.flags import with_options
 
-_TARGETS = ("wcnf", "cnf", "max2sat", "maxcut", "qubo", "bqm", "bqm-json")
+_TARGETS = ("wcnf", "cnf", "max2sat", "maxcut", "qubo", "bqm", "bqm-json", "lp", "opb", "cqm")
 _SUFFIXES = {f".{target}": target for target in _TARGETS} | {".json": "bqm-json", ".rudy": "maxcut"}
 _COMPRESSORS = {".gz": "gzip", ".xz": "lzma", ".bz2": "bz2"}
 
