@@ -31,3 +31,14 @@ class SamplerError(SepsatError):
     """The sampler failed. `result` holds the best answer found before it did."""
 
     result: Any = None
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C ended a solve. `result` holds the best answer until then."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__(result)
+        self.result = result
+
+    def __str__(self) -> str:
+        return f"the best answer so far, of objective {self.result.objective}, is this exception's `result`"

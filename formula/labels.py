@@ -1,4 +1,4 @@
-"""Variables' labels as the keys of a JSON object."""
+"""Variables' labels as the keys of a JSON object, and as cells."""
 
 from collections.abc import Collection, Hashable
 
@@ -18,3 +18,8 @@ def _plain(label: Hashable) -> Hashable:
     if type(label) is tuple:
         return tuple(map(_plain, label))
     return label.item() if type(label).__module__ == "numpy" else label  # type: ignore[attr-defined]
+
+
+def inert(text: str) -> str:
+    """For a CSV cell: a spreadsheet would run text that starts like a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

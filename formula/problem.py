@@ -175,6 +175,12 @@ class Problem:
             value = self.shift + self.scale * self.cost(assignment)
         return int(value) if value.denominator == 1 else float(value)
 
+    def objective_bound(self, lower_bound: int) -> int | float:
+        """What no objective is better than, if no cost is below this. It allows for rounded weights."""
+        error = Fraction(self.precision or 0)
+        value = self.shift + self.scale * lower_bound + (-error if self.scale > 0 else error)
+        return int(value) if value.denominator == 1 else float(value)
+
     def values(self, assignment: Assignment) -> Integers:
         """The value of each variable in `labels`: 0 or 1, a spin, an integer, or the number of a case."""
         if self.original is None:

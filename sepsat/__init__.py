@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 if importlib.util.find_spec("sepsat.formula") is None:
     __path__.append(str(Path(__file__).parents[1]))
 
-from sepsat.formula.errors import InputError, LimitError, SamplerError, SepsatError, UsageError
+from sepsat.formula.errors import InputError, Interrupted, LimitError, SamplerError, SepsatError, UsageError
 from sepsat.formula.formats.limits import Limits
 from sepsat.options import Options
 from sepsat.result import Result
@@ -19,12 +19,14 @@ if TYPE_CHECKING:
     from sepsat.counting import Count, count
     from sepsat.formula.problem import Problem
     from sepsat.inputs import read
+    from sepsat.ranking import k_best
     from sepsat.solving import solve
     from sepsat.trees import Tree, tree
 
 __all__ = [
     "Count",
     "InputError",
+    "Interrupted",
     "LaneAnnealingSampler",
     "LimitError",
     "Limits",
@@ -37,6 +39,7 @@ __all__ = [
     "Tree",
     "UsageError",
     "count",
+    "k_best",
     "read",
     "solve",
     "tree",
@@ -50,6 +53,7 @@ _LAZY = {
     "SeparatorComposite": "sepsat.composite",
     "Tree": "sepsat.trees",
     "count": "sepsat.counting",
+    "k_best": "sepsat.ranking",
     "read": "sepsat.inputs",
     "solve": "sepsat.solving",
     "tree": "sepsat.trees",

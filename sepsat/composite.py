@@ -130,7 +130,7 @@ class SeparatorComposite(dimod.ComposedSampler):
             self._child,
             options.model_copy(update=settings),
             Hooks(stop.observe if stop.needs_results else None, stop),
-            _initial(given.get("initial_state"), options.maximize),
+            _initial(given.get("initial_state"), problem),
             given.get("scheduler"),
             wanted,
         )
@@ -205,11 +205,14 @@ def _options(given: Mapping[str, Any]) -> Options:
     )
 
 
-def _initial(state: Any, maximize: bool) -> Mapping[Any, int] | None:
+def _initial(state: Any, problem: Problem) -> Mapping[Any, int] | None:
     if isinstance(state, dimod.SampleSet) and len(state):
         feasible = state.data_vectors.get("is_feasible", np.ones(len(state), np.bool_))
-        best = np.lexsort((state.record.energy * (-1 if maximize else 1), ~feasible))[0]
+        best = np.lexsort((state.record.energy * (-1 if problem.scale < 0 else 1), ~feasible))[0]
         return dict(zip(state.variables, state.record.sample[best], strict=True))
     if not isinstance(state, Mapping | None):
         raise UsageError("initial_state must map variables to values, or be a SampleSet with a row")
+    if state is not None and len(state) < len(problem.names):
+        missing = next(name for name in problem.names if name not in state)
+        raise UsageError(f"in initial_state, variable {missing!r} has no value")
     return state

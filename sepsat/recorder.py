@@ -11,6 +11,7 @@ from sepsat.formula.arrays import Assignment
 from sepsat.formula.clauses import INFEASIBLE
 from sepsat.formula.deadline import Deadline
 from sepsat.formula.formats.solutions import to_bits
+from sepsat.formula.partial import Partial
 from sepsat.formula.problem import Problem
 from sepsat.qpu.usage import Usage
 from sepsat.result import Bound, Improvement, Result, SamplerReport, TreeShape, status_of
@@ -21,9 +22,16 @@ class ResultRecorder:
     """Every answer is rescored here against the problem as it was read. Thread-safe."""
 
     def __init__(
-        self, problem: Problem, deadline: Deadline, usage: Usage, seed: int, wanted: int = 1
+        self,
+        problem: Problem,
+        deadline: Deadline,
+        usage: Usage,
+        seed: int,
+        wanted: int = 1,
+        fixed: Partial | None = None,
     ) -> None:
-        """`wanted` is the number of distinct answers to keep."""
+        """`wanted` is the number of distinct answers to keep, and `fixed` is imposed on each."""
+        self._fixed = fixed
         self.best: Assignment | None = None
         self.nearest: Assignment | None = None
         """The least infeasible assignment that was met before the first answer."""
@@ -51,6 +59,10 @@ class ResultRecorder:
 
     def record_answer(self, assignment: Assignment, source: str) -> None:
         """An assignment of `Problem.given` that may be the best so far."""
+        if self._fixed is not None:
+            if self._fixed.is_contradictory:
+                return
+            assignment = self._fixed.imposed_on(assignment)
         assignment = self.problem.completed(assignment)
         cost = self.problem.cost(assignment)
         self._keep(assignment, cost)
@@ -105,6 +117,7 @@ class ResultRecorder:
                 scale=float(self.problem.scale),
                 cost=cost,
                 lower_bound=lower_bound,
+                objective_bound=None if lower_bound is None else self.problem.objective_bound(lower_bound),
                 seconds=self._seconds(),
                 seed=self._seed,
                 tree=self._tree or TreeShape(),

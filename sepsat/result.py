@@ -71,6 +71,9 @@ class Result(BaseModel):
     objective: int | float | None = Field(None, description="The answer as cost, cut weight or energy.")
     measure: str | None = Field(None, description="What the objective is: cost, cut, energy or objective.")
     scale: float | None = Field(None, description="What one unit of cost adds to the objective.")
+    objective_bound: int | float | None = Field(
+        None, description="No objective is better: the lower bound in the file's own terms and sense."
+    )
     assignment: str | None = Field(None, repr=False, description="Character i is the file's i-th variable.")
     values: dict[Any, int] | None = Field(
         None, repr=False, description="Each variable's value by its label, if the input has labels."
@@ -89,6 +92,13 @@ class Result(BaseModel):
     @field_serializer("values", when_used="unless-none")
     def _labels_as_text(self, values: dict[Any, int]) -> dict[str, int]:
         return dict(zip(label_texts(values), values.values(), strict=True))
+
+    @property
+    def model(self) -> list[int] | None:
+        """The assignment as literals, as PySAT gives them: `[-1, 2]` for `01`."""
+        if self.assignment is None:
+            return None
+        return [number if bit == "1" else -number for number, bit in enumerate(self.assignment, 1)]
 
     @property
     def exit_status(self) -> int:

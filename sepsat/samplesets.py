@@ -45,7 +45,7 @@ def rows_of(
         return [recorder.nearest]
     if problem.original is not None or recorder.wanted == 1:
         return recorder.answers()
-    return _with_neighbours(model.objective, recorder.answers(), recorder.wanted)
+    return with_neighbours(model.objective, recorder.answers(), recorder.wanted)
 
 
 def _least_violating(model: Model, seconds: float) -> Assignment:
@@ -60,7 +60,7 @@ def _least_violating(model: Model, seconds: float) -> Assignment:
     return from_bits(result.assignment or "0" * model.num_variables)
 
 
-def _with_neighbours(objective: Quadratic, answers: list[Assignment], wanted: int) -> list[Assignment]:
+def with_neighbours(objective: Quadratic, answers: list[Assignment], wanted: int) -> list[Assignment]:
     """The cheapest of the answers and of what lies a flip or a few away. A quick proof meets few answers."""
     seen = {answer.tobytes() for answer in answers}
     waiting = [(objective.value(answer), order, answer) for order, answer in enumerate(answers)]

@@ -5,10 +5,15 @@ import secrets
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
+from sepsat.classical.heuristics.sat import Oracle
 from sepsat.formula.arrays import Assignment
+from sepsat.formula.clauses import Formula, to_dimacs
 from sepsat.formula.deadline import Deadline
-from sepsat.formula.errors import SamplerError, UsageError
-from sepsat.formula.formats.solutions import Mismatch, from_bits, from_values, read_solution
+from sepsat.formula.errors import Interrupted, SamplerError, UsageError
+from sepsat.formula.formats.solutions import from_bits, read_solution
+from sepsat.formula.partial import Partial, Values
 from sepsat.formula.problem import Problem
 from sepsat.inputs import read
 from sepsat.options import Options
@@ -21,6 +26,7 @@ from sepsat.threads import ThreadGroup
 
 _TICK_SECONDS = 0.1
 _REPORTING_SHARE = 0.05
+_REPAIR_STEPS = 10
 # How long work may take to wind up after the deadline. A remote sampler has submissions to cancel.
 _GRACE_SECONDS, _REMOTE_GRACE_SECONDS = 0.2, 0.7
 
@@ -33,9 +39,12 @@ class Hooks(NamedTuple):
     progress: Callable[[Result], object] | None = None
     cancel: Flag | None = None
     on_spend: Callable[[float], None] | None = None
+    on_read: Callable[[Problem], object] | None = None
+    on_end: Callable[[ResultRecorder], object] | None = None
+    """Called however the search ends."""
 
 
-Initial = str | os.PathLike[str] | Mapping[Any, int]
+Initial = str | os.PathLike[str] | Values
 
 
 def solve(
@@ -43,6 +52,7 @@ def solve(
     *,
     sampler: Any = None,
     initial: Initial | None = None,
+    assumptions: Values | None = None,
     progress: Callable[[Result], object] | None = None,
     cancel: Flag | None = None,
     on_spend: Callable[[float], None] | None = None,
@@ -54,7 +64,9 @@ def solve(
     Args:
         source: A `Problem`, or anything that `sepsat.read` takes.
         sampler: A name as in `Options.sampler`, or any dimod sampler.
-        initial: An answer to start from: a result's `assignment` or `values`, or a solution file's path.
+        initial: An answer to start from: a result's `assignment`, `model` or `values`, or a solution
+            file's path. Literals and values may leave variables out, and may break newer hard clauses.
+        assumptions: Literals, or values by label, that hold for this solve alone.
         progress: Called in this thread with the result so far, when it changes.
         cancel: An event. Once it is set, the best answer so far is returned.
         on_spend: Told the QPU seconds committed so far, before each submission.
@@ -65,10 +77,14 @@ def solve(
         InputError: The source cannot be read.
         UsageError: An option is wrong, or the method does not fit the problem.
         SamplerError: The sampler failed. Its `result` holds the best answer until then.
+        Interrupted: Ctrl-C was pressed. It is a `KeyboardInterrupt` with such a `result`.
     """
-    options = Options.checked(**settings, **({"sampler": sampler} if isinstance(sampler, str) else {}))
-    hooks = Hooks(progress, cancel, on_spend)
-    return recorded_solve(source, sampler, options, hooks, initial, scheduler).result()
+    options, hooks = checked_options(sampler, settings), Hooks(progress, cancel, on_spend)
+    return recorded_solve(source, sampler, options, hooks, initial, scheduler, 1, assumptions).result()
+
+
+def checked_options(sampler: Any, settings: Mapping[str, Any]) -> Options:
+    return Options.checked(**settings, **({"sampler": sampler} if isinstance(sampler, str) else {}))
 
 
 def recorded_solve(
@@ -79,6 +95,7 @@ def recorded_solve(
     initial: Initial | None,
     scheduler: str | None,
     wanted: int = 1,
+    assumptions: Values | Partial | None = None,
 ) -> ResultRecorder:
     """`solve`, for a caller that wants more than the best answer."""
     if scheduler is not None and (options.strategy != "auto" or options.method):
@@ -88,23 +105,36 @@ def recorded_solve(
         import_samplers()
     deadline = Deadline(options.seconds)
     problem = read(source, format=options.format, maximize=options.maximize)
+    if hooks.on_read is not None:
+        hooks.on_read(problem)
 
     seed = secrets.randbits(31) if options.seed is None else options.seed
-    recorder = ResultRecorder(problem, deadline, usage, seed, wanted)
-    if initial is not None:
-        start = _parse_initial(initial, problem)
-        recorder.record_answer(start, "start")
-        if recorder.best is None:
-            recorder.warn(f"the initial assignment was not used: {problem.fault(start)}")
+    fixed = assumptions
+    if not isinstance(fixed, Partial | None):
+        fixed = Partial.of(fixed, problem, "the assumptions")
+    subject = problem.given if fixed is None else fixed.conditioned(problem.given)
+    recorder = ResultRecorder(problem, deadline, usage, seed, wanted, fixed)
+    repair = None if initial is None else _offer_initial(initial, recorder)
     threads = ThreadGroup(deadline)
     sampling = Sampling(request, usage, options, recorder, threads)
-    run = Run(problem.given, options, sampling, scheduler, seed, deadline, recorder, threads)
+    run = Run(subject, options, sampling, scheduler, seed, deadline, recorder, threads)
+
+    def work() -> None:
+        if repair is not None and isinstance(subject, Formula):
+            _repair(repair, subject, recorder, deadline)
+        run.start()
+
     try:
-        threads.start(run.start)
-        _watch(run, hooks.progress, hooks.cancel)
-    finally:
-        deadline.stop()
-        threads.wait(_GRACE_SECONDS if sampling.is_built_in else _REMOTE_GRACE_SECONDS)
+        try:
+            threads.start(work)
+            _watch(run, hooks.progress, hooks.cancel)
+        finally:
+            deadline.stop()
+            threads.wait(_GRACE_SECONDS if sampling.is_built_in else _REMOTE_GRACE_SECONDS)
+            if hooks.on_end is not None:
+                hooks.on_end(recorder)
+    except KeyboardInterrupt:
+        raise Interrupted(recorder.result()) from None
 
     if isinstance(threads.error, SamplerError):
         threads.error.result = recorder.result()
@@ -113,19 +143,51 @@ def recorded_solve(
     return recorder
 
 
-def _parse_initial(initial: Initial, problem: Problem) -> Assignment:
+def _offer_initial(initial: Initial, recorder: ResultRecorder) -> Partial | None:
+    """Returns literals or values that break a hard clause, as they do once a formula has grown."""
+    problem, partial = recorder.problem, None
     if isinstance(initial, os.PathLike):
-        return read_solution(initial, problem).assignment
-    if isinstance(initial, Mapping):
-        try:
-            return from_values(initial, problem)
-        except Mismatch as mismatch:
-            raise UsageError(f"in the initial assignment, {mismatch}") from None
-    if not isinstance(initial, str) or initial.strip("01"):
-        raise UsageError("the initial assignment must be a string of 0 and 1, or map labels to values")
+        start = read_solution(initial, problem).assignment
+    elif isinstance(initial, str):
+        start = _parse_bits(initial, problem)
+    else:
+        partial = Partial.of(initial, problem, "the initial assignment")
+        start = partial.imposed_on(np.zeros(problem.num_bits, np.uint8))
+    recorder.record_answer(start, "start")
+    if recorder.best is not None:
+        return None
+    if partial is not None and isinstance(problem.given, Formula):
+        return partial
+    recorder.warn(
+        f"the initial assignment was not used: {problem.fault(start) or 'the assumptions forbid it'}"
+    )
+    return None
+
+
+def _parse_bits(initial: str, problem: Problem) -> Assignment:
+    if initial.strip("01"):
+        raise UsageError("the initial assignment must be a string of 0 and 1, literals, or values by label")
     if len(initial) != problem.num_bits:
         raise UsageError(f"the initial assignment has {len(initial)} values for {problem.num_bits} variables")
     return from_bits(initial)
+
+
+def _repair(start: Partial, formula: Formula, recorder: ResultRecorder, deadline: Deadline) -> None:
+    """Briefly seek an answer that keeps all of `start`, and failing that one near it."""
+    oracle = Oracle(formula)
+    oracle.prefer(start.imposed_on(np.zeros(formula.num_variables, np.uint8)))
+    literals: list[int] = to_dimacs(start.literals).tolist()
+    for kept in (literals, literals[:0]):
+        attempt = oracle.solve(kept)
+        try:
+            for _ in range(_REPAIR_STEPS):
+                deadline.check()
+                next(attempt)
+        except StopIteration as finished:
+            if finished.value:
+                recorder.record_answer(oracle.model(), "start")
+                return
+    recorder.warn("the initial assignment was not used: it breaks a hard clause, and no repair was found")
 
 
 def _watch(run: Run, progress: Callable[[Result], object] | None, cancel: Flag | None) -> None:

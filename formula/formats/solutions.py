@@ -1,8 +1,11 @@
-"""Read an answer: the Evaluation's `o`, `s` and `v` lines, old or new, or a result as JSON."""
+"""Read an answer: the Evaluation's `o`, `s` and `v` lines, old or new, a result as JSON, or values as CSV."""
 
+import csv
+import io
 import json
 import re
 from collections.abc import Mapping
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +14,7 @@ from sepsat.formula.arrays import Assignment
 from sepsat.formula.errors import InputError
 from sepsat.formula.formats.content import File, load, plain_text
 from sepsat.formula.formats.limits import DEFAULT_LIMITS
-from sepsat.formula.labels import label_texts
+from sepsat.formula.labels import inert, label_texts
 from sepsat.formula.problem import Problem
 
 _BITS = re.compile(r"[01]*")
@@ -20,6 +23,7 @@ _COST = re.compile(r"[0-9]{1,40}")
 _NAMED_LITERALS = re.compile(r"^[ \t]*+v[ \t]++[-~]?[A-Za-z_]", re.MULTILINE)
 _OBJECTIVE_LINE = re.compile(r"^[ \t]*+o[ \t]++([+-]?[0-9]{1,500})[ \t\r]*+$", re.MULTILINE)
 _VALUE_LINE = re.compile(r"(?<=^v)[ \t].*", re.MULTILINE)
+_CSV_HEADING = re.compile(r'"?variable"?([,;])"?value"?\s')
 _NAME = re.compile(r"[ \t]([-~]?)([A-Za-z_]\S*)")
 
 
@@ -43,10 +47,8 @@ def from_bits(bits: str) -> Assignment:
 
 
 def from_values(values: Mapping[Any, Any], problem: Problem) -> Assignment:
-    """From each variable's value, by its label or by that label's text in JSON."""
-    labels = problem.labels
-    if labels is None:
-        raise Mismatch("the values are by label, but the problem's variables have none")
+    """From each variable's value, by its label or number, or by the text of that."""
+    labels = problem.names
     texts = [] if all(label in values for label in labels) else label_texts(labels)
     keys = texts if texts and texts[0] in values else labels
     for key, label in zip(keys, labels, strict=True):
@@ -70,6 +72,8 @@ def read_solution(source: File, problem: Problem) -> Solution:
     text = plain_text(load(source, DEFAULT_LIMITS)).decode(errors="replace")
     if text.lstrip().startswith("{"):
         return _from_json(text, problem)
+    if heading := _CSV_HEADING.match(text):
+        return _from_csv(text, heading[1], problem)
     if problem.format in ("opb", "wbo") and _NAMED_LITERALS.search(text):
         return _from_named_lines(text, problem)
     return _from_lines(text, problem.num_bits)
@@ -86,9 +90,7 @@ def _from_json(text: str, problem: Problem) -> Solution:
     bits, values, cost, objective = map(result.get, ("assignment", "values", "cost", "objective"))
     if not isinstance(cost, int | None) or not isinstance(objective, int | float | None):
         raise InputError("the JSON's cost must be an integer, and its objective a number")
-    by_label = (
-        from_values(values, problem) if isinstance(values, dict) and problem.labels is not None else None
-    )
+    by_label = from_values(values, problem) if isinstance(values, dict) else None
     if bits is None and by_label is not None:
         return Solution(by_label, cost, objective)
     if not isinstance(bits, str) or not _BITS.fullmatch(bits):
@@ -97,6 +99,23 @@ def _from_json(text: str, problem: Problem) -> Solution:
     if by_label is not None and (problem.values(assignment) != problem.values(by_label)).any():
         raise Mismatch("the values are not those of the assignment")
     return Solution(assignment, cost, objective)
+
+
+def _from_csv(text: str, delimiter: str, problem: Problem) -> Solution:
+    """As `sepsat solve --out` writes it."""
+    labels = {inert(label): label for label in label_texts(problem.names)}
+    rows, values = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter), dict[str, int]()
+    try:
+        for row in islice(filter(any, rows), 1, None):
+            if len(row) != 2 or not _LITERAL.fullmatch(row[1].strip()):
+                raise InputError("expected a variable and a whole number", rows.line_num)
+            if (label := labels.get(inert(row[0]))) is None:
+                raise Mismatch(f"there is no variable {row[0][:30]!r}", rows.line_num)
+            if values.setdefault(label, int(row[1])) != int(row[1]):
+                raise Mismatch(f"variable {label[:30]!r} has two values", rows.line_num)
+    except csv.Error as error:
+        raise InputError(f"damaged CSV: {error}", rows.line_num) from None
+    return Solution(from_values(values, problem))
 
 
 def _from_named_lines(text: str, problem: Problem) -> Solution:
