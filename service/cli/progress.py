@@ -10,10 +10,13 @@ if TYPE_CHECKING:
     from rich.console import RenderableType
     from rich.live import Live
 
+    from sepsat.formula.problem import Problem
+
 
 class Progress:
     def __init__(self, options: Options, print_costs: bool) -> None:
         self.latest: Result | None = None
+        self.problem: Problem | None = None
         self._limit = options.seconds
         self._print_costs = print_costs
         self._printed_cost: int | None = None
@@ -38,6 +41,9 @@ class Progress:
         self._print_costs = False
         if self._live is not None:
             self._live.stop()
+
+    def set_problem(self, problem: "Problem") -> None:
+        self.problem = problem
 
     def update(self, result: Result) -> None:
         self.latest, self._updated = result, time.monotonic()

@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import tempfile
 import threading
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
@@ -14,8 +15,10 @@ import sepsat
 from sepsat import Options, Result, SamplerError
 from sepsat.result import SamplerReport
 from sepsat.service.cli.flags import JsonFlag, with_options
+from sepsat.service.cli.summary import check_answer_path, summary, write_answer
 
 _POLL_SECONDS = 0.05
+_LONGEST_SHOWN = 240
 # After a signal, how long to wait for a solve that is still reading or compiling.
 _PATIENCE_SECONDS = 0.9
 
@@ -32,6 +35,12 @@ def solve(
     initial: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Start from this earlier solution.")
     ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            "--out", "--output", metavar="FILE", help="Write the answer as .csv or .json by label, or .sol."
+        ),
+    ] = None,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the charts as one HTML file.")
     ] = None,
@@ -42,28 +51,27 @@ def solve(
 ) -> None:
     """Solve one problem, and print the answer as the MaxSAT Evaluation does."""
     cancel = _set_by_signals()
-    if report is not None and not os.access(report.parent, os.W_OK):
-        raise sepsat.UsageError(f"cannot write the report: {report.parent} is not a writable folder")
+    if out is not None:
+        check_answer_path(out)
+    for name, path in {"report": report, "answer": out}.items():
+        if path is not None and not os.access(path.parent, os.W_OK):
+            raise sepsat.UsageError(f"cannot write the {name}: {path.parent} is not a writable folder")
 
     from sepsat.service.cli.progress import Progress
 
     progress = Progress(options, print_costs=not as_json)
 
     def work() -> Result:
-        return sepsat.solve(
-            file,
-            initial=initial,
-            progress=progress.update,
-            cancel=cancel,
-            scheduler=scheduler,
-            **options.model_dump(),
-        )
+        from sepsat.solving import Hooks, recorded_solve
+
+        hooks = Hooks(progress.update, cancel, on_read=progress.set_problem)
+        return recorded_solve(file, options.sampler, options, hooks, initial, scheduler).result()
 
     with progress:
         solving = ThreadPoolExecutor(1).submit(work)
         while not solving.done() and not cancel.is_set():
             wait([solving], _POLL_SECONDS)
-        failure = None
+        failure: sepsat.SepsatError | None = None
         try:
             result = solving.result(_PATIENCE_SECONDS)
         except TimeoutError:
@@ -76,14 +84,37 @@ def solve(
     lines = (
         [result.model_dump_json()] if as_json else [*result.value_lines(), *progress.closing_lines(result)]
     )
-    print("\n".join(lines), flush=True)
+    # A pipe gets its lines first, since SIGKILL may follow SIGTERM at once.
+    is_long = not as_json and sys.stdout.isatty() and max(map(len, lines)) > _LONGEST_SHOWN
+    if not is_long:
+        print("\n".join(lines), flush=True)
+    saved = None
+    if (out or is_long) and progress.problem is not None and result.assignment is not None:
+        try:
+            path = out or _scratch_file()
+            write_answer(path, result, progress.problem)
+            saved = path
+        except OSError as error:
+            failure = sepsat.UsageError(f"cannot write the answer: {error.strerror}")
+    if is_long:
+        print("\n".join(line for line in lines if not saved or len(line) <= _LONGEST_SHOWN), flush=True)
+    if not as_json or sys.stderr.isatty():
+        print(summary(result, progress.problem, saved), file=sys.stderr)
     if report is not None:
         from sepsat.service.web.report import write_report
 
         write_report(report, Path(file).name, result)
     if failure is not None:
         print(f"sepsat: {failure}", file=sys.stderr)
-    _exit_now(1 if failure else 0 if as_json else result.exit_status)
+        _exit_now(1 if isinstance(failure, SamplerError) else 2)
+    _exit_now(0 if as_json else result.exit_status)
+
+
+def _scratch_file() -> Path:
+    """For an answer that is too long for the terminal, and must not be lost."""
+    descriptor, name = tempfile.mkstemp(".csv", "sepsat-")
+    os.close(descriptor)
+    return Path(name)
 
 
 def _set_by_signals() -> threading.Event:
