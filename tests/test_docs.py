@@ -1,4 +1,4 @@
-"""The docs stay true to the code. `python -m tests.test_docs` rewrites the table of options."""
+"""The docs stay true to the code. `python -m tests.test_docs` rewrites the tables of options and formats."""
 
 import re
 from pathlib import Path
@@ -6,12 +6,14 @@ from pathlib import Path
 import pytest
 
 from sepsat import Options, Result
+from sepsat.formula.formats.catalogue import FORMATS
 from sepsat.service.cli.flags import flag_help, metavar
 from sepsat.service.cli.main import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 COMMAND_LINE = ROOT / "docs" / "command-line.md"
+FORMATS_PAGE = ROOT / "docs" / "formats.md"
 
 
 def with_current_options(page):
@@ -20,6 +22,20 @@ def with_current_options(page):
         values = ", ".join(f"`{value}`" for value in (metavar(field) or "").split("|") if value)
         rows.append(f"| `--{name.replace('_', '-')}` | {values} | {flag_help(field)} |")
     return re.sub(r"(?s)(?<=<!-- options -->\n).*(?=<!-- /options -->)", "\n".join(rows) + "\n", page)
+
+
+def with_current_formats(page):
+    rows = ["| `--format` | Recognised by | Variables | `objective` |", "|---|---|---|---|"]
+    rows += [
+        f"| `{name}` | {' | '.join(described)} |" for name, *described in sorted(row[:4] for row in FORMATS)
+    ]
+    return re.sub(r"(?s)(?<=<!-- formats -->\n).*(?=<!-- /formats -->)", "\n".join(rows) + "\n", page)
+
+
+def test_the_formats_page_has_the_readers_table():
+    page = FORMATS_PAGE.read_text()
+    assert "<!-- formats -->" in page
+    assert page == with_current_formats(page)
 
 
 def test_the_command_line_page_has_every_option_command_and_field():
@@ -45,3 +61,4 @@ def test_the_readme_lists_every_page():
 
 if __name__ == "__main__":
     COMMAND_LINE.write_text(with_current_options(COMMAND_LINE.read_text()))
+    FORMATS_PAGE.write_text(with_current_formats(FORMATS_PAGE.read_text()))
