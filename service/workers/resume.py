@@ -35,6 +35,7 @@ def continued(earlier: Checkpoint, later: Result) -> Result:
     merged = {
         "status": status_of(best.cost, bound, best.precision),
         "lower_bound": bound,
+        "objective_bound": (later if later.lower_bound == bound else first).objective_bound,
         "seconds": offset + later.seconds,
         "tree": later.tree if later.tree.leaves else first.tree,
         "sampler": _added(first.sampler, later.sampler, earlier.qpu_seconds),

@@ -112,3 +112,22 @@ def test_a_tree_comes_out_as_a_graph_that_holds_each_variable_once():
     assert sorted(variable for node in nodes for variable in node["variables"]) == list(range(1, 401))
     assert sum(node["is_leaf"] for node in nodes) == tree.shape.leaves == tree.shape.outline[0].leaves
     assert max(node["qubits"] for node in nodes) == tree.shape.largest_leaf <= 30
+
+
+@pytest.mark.parametrize(
+    ("text", "best"),
+    [
+        (b"3 3\n1 2 2\n2 3 3\n1 3 4\n", 7),
+        (b"max: +3 x1 +2 x2 +2 x3 ;\n+1 x1 +1 x2 <= 1 ;\n", 5),
+        (b"p qubo 0 2 2 1\n0 0 -1.5\n1 1 -2\n0 1 4\n", -2),
+    ],
+)
+def test_the_bound_comes_in_the_files_own_terms_and_sense(text, best):
+    result, problem = sepsat.solve(text, workers=1), sepsat.read(text)
+    assert result.objective_bound == result.objective == best
+    assert (problem.objective_bound(result.lower_bound - 1) - best) * problem.scale < 0
+
+
+def test_the_bound_allows_for_rounded_weights():
+    problem = sepsat.Problem(torus(3, 3), scale=-1, shift=100, precision=0.5)
+    assert problem.objective_bound(10) == 90.5
