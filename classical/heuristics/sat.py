@@ -1,16 +1,22 @@
 """A SAT solver over the hard clauses, and the first feasible assignment."""
 
 from collections.abc import Generator, Sequence
+from itertools import product
 
 import numpy as np
 from pysat.solvers import Minisat22
 
+from sepsat.classical.heuristics import cdcl
+from sepsat.classical.heuristics.trail import SAVING_PHASES, Solver
 from sepsat.classical.search.context import Search, Steps
 from sepsat.formula.arrays import Assignment
 from sepsat.formula.clauses import INFEASIBLE, Formula
 
 _PROPAGATIONS_PER_STEP = 300_000
 _CONFLICTS_PER_STEP = 1000
+SLOWLY_LOADED_CLAUSES = 50_000
+"""PySAT takes its clauses one by one, at about two microseconds each."""
+_WORK_PER_STEP, _WORK_PER_LITERAL, _ROUNDS = 2_000_000, 5, 3
 
 
 class Oracle:
@@ -43,6 +49,25 @@ class Oracle:
         return (np.array(self.solver.get_model()[: len(self._numbers)]) > 0).astype(np.uint8)
 
 
+def quick_model(formula: Formula, preferred: Assignment) -> Generator[None, None, Assignment | None]:
+    """A model of the hard clauses, if a short search finds one.
+
+    Whether an encoding is easy depends much on the first phases, so several are tried, each for ever longer.
+    """
+    solver = Solver.of(formula.only(formula.hard))
+    steps = 1 + _WORK_PER_LITERAL * len(formula.clauses.literals) // _WORK_PER_STEP
+    first_phases = (preferred, np.ones_like(preferred), np.zeros_like(preferred))
+    for round_, phases in product(range(_ROUNDS), first_phases):
+        cdcl.withdraw_facts(solver)
+        solver.phases[:], solver.counts[SAVING_PHASES] = phases, True
+        for _ in range(steps << round_):
+            yield
+            outcome = cdcl.solve(solver, cdcl.NO_GOAL, _WORK_PER_STEP, _WORK_PER_STEP)
+            if outcome != cdcl.UNDECIDED:
+                return solver.model() if outcome == cdcl.SATISFIED else None
+    return None
+
+
 def first_feasible(search: Search, preferred: Assignment | None = None) -> Steps:
     """Satisfy the hard clauses, near `preferred` or a random assignment, or prove that nothing does."""
     incumbent = search.incumbent
@@ -50,6 +75,10 @@ def first_feasible(search: Search, preferred: Assignment | None = None) -> Steps
         preferred = search.rng.integers(0, 2, search.formula.num_variables, np.uint8)
     if incumbent.best is not None or incumbent.settled or incumbent.offer(preferred, "start"):
         return
+    if search.formula.num_clauses > SLOWLY_LOADED_CLAUSES:
+        model = yield from quick_model(search.formula, preferred)
+        if incumbent.best is not None or (model is not None and incumbent.offer(model, "start")):
+            return
     oracle = Oracle(search.formula)
     oracle.prefer(preferred)
     attempt = oracle.solve()

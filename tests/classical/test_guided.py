@@ -7,6 +7,7 @@ from pysat.solvers import Glucose4
 from sepsat.classical.heuristics import cdcl
 from sepsat.classical.heuristics.guided import guided_search
 from sepsat.classical.heuristics.sat import first_feasible
+from sepsat.classical.heuristics.trail import Solver
 from sepsat.formula.clauses import INFEASIBLE, to_dimacs
 from sepsat.formula.generators.uniform import random_ksat
 from sepsat.formula.substitution import normalise
@@ -18,16 +19,17 @@ from tests.oracles import brute_force, plain_cost, search_of
 )
 def test_the_solver_agrees_with_glucose_as_facts_come_and_go(variables, clauses, length, goals):
     formula = normalise(random_ksat(variables, clauses, length=length, hard=clauses, seed=2))
-    solver, rng = cdcl.Solver.of(formula), np.random.default_rng(0)
+    solver, rng = Solver.of(formula), np.random.default_rng(0)
     outcomes = set()
     with Glucose4([clause for _, clause in formula]) as reference:
         assert reference.solve()
         for _ in range(3):
-            cdcl.reset(solver, rng.permutation(variables)[:10].astype(np.int32))
+            cdcl.withdraw_facts(solver)
+            solver.order[:] = rng.permutation(variables)
             facts = np.empty(0, np.int32)
             for goal in rng.integers(0, 2 * variables, goals, np.int32):
                 wanted = np.append(facts, goal)
-                outcome = cdcl.solve(solver, int(goal), 10**9)
+                outcome = cdcl.solve(solver, int(goal), 10**9, 10**9)
                 outcomes.add(outcome)
                 assert (outcome == cdcl.SATISFIED) == reference.solve(to_dimacs(wanted).tolist())
                 if outcome == cdcl.SATISFIED:

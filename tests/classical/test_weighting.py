@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from sepsat.classical.heuristics import weighting
+from sepsat.classical.heuristics import walk, weighting
 from sepsat.classical.heuristics.weighting import local_search
 from sepsat.classical.heuristics.windows import narrow_windows, window
 from sepsat.classical.hybrid.population import Population
-from sepsat.formula.clauses import Formula
+from sepsat.formula.clauses import INFEASIBLE, Formula
 from sepsat.formula.generators.spatial import cover
 from sepsat.formula.generators.uniform import random_ksat
 from sepsat.formula.substitution import normalise
@@ -27,14 +27,21 @@ def test_local_search_reaches_the_optimum(hard, seed):
 @given(formulas(weights=SMALL_WEIGHTS))
 def test_scores_stay_equal_to_a_recount(formula):
     formula = normalise(formula)
-    for scheme in weighting._SCHEMES:
-        state = weighting._state_at(formula, np.zeros(formula.num_variables, np.uint8), scheme)
-        weighting._walk(formula.clauses, formula.occurrences, state, scheme, 3000, np.ones(1, np.uint64))
-        broken = state.weights @ formula.falsified(state.values)
+    for scheme in weighting.SCHEMES:
+        state = walk.Walk.at(formula, np.zeros(formula.num_variables, np.uint8), scheme)
+        walk.take_steps(formula.clauses, formula.occurrences, state, scheme, 3000, np.ones(1, np.uint64))
+        shares_factor = ~formula.hard & (formula.lengths == 1) & (scheme.soft_cap == 0)
+        factor = state.totals[walk.FACTOR]
+        weights = state.clauses["weight"] + shares_factor * factor * state.steps
+        scores = state.variables["score"] + factor * state.variables["units"]
+        broken = weights @ formula.falsified(state.values)
         neighbours = state.values ^ np.eye(formula.num_variables, dtype=np.uint8)
-        assert state.scores.tolist() == [
-            broken - state.weights @ formula.falsified(row) for row in neighbours
-        ]
+        assert scores.tolist() == [broken - weights @ formula.falsified(row) for row in neighbours]
+        if state.totals[walk.BEST_COST] != walk.NO_COST:
+            assert (
+                formula.cost(state.best) == formula.offset + int(state.totals[walk.BEST_COST])
+                or formula.offset == INFEASIBLE
+            )
 
 
 def test_a_window_surrounds_a_falsified_clause():
