@@ -22,6 +22,7 @@ HARD = -1
 """The weight that marks a hard clause. Read as unsigned, it is `INFEASIBLE`."""
 INFEASIBLE = 2**64 - 1
 """The cost of an assignment that breaks a hard clause."""
+_CLAUSES_LISTED_AT_ONCE = 10_000
 
 
 class Clauses(NamedTuple):
@@ -90,10 +91,13 @@ class Formula:
 
     def __iter__(self) -> Iterator[tuple[int, list[int]]]:
         """The pairs that `of` takes."""
-        literals = to_dimacs(self.clauses.literals).tolist()
-        bounds = pairwise(self.clauses.starts.tolist())
-        for weight, (start, end) in zip(self.clauses.weights.tolist(), bounds, strict=True):
-            yield weight, literals[start:end]
+        for first in range(0, self.num_clauses, _CLAUSES_LISTED_AT_ONCE):
+            last = first + _CLAUSES_LISTED_AT_ONCE
+            starts, weights = self.clauses.starts[first : last + 1], self.clauses.weights[first:last]
+            literals = to_dimacs(self.clauses.literals[starts[0] : starts[-1]]).tolist()
+            bounds = pairwise((starts - starts[0]).tolist())
+            for weight, (start, end) in zip(weights.tolist(), bounds, strict=True):
+                yield weight, literals[start:end]
 
     @property
     def num_clauses(self) -> int:

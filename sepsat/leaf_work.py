@@ -52,9 +52,10 @@ class Leaves:
             )
         else:
             clausal = forms.clausal
-            self.sampling.join(
-                clausal.search, schedule, self.sampling.beside(clausal.population, clausal.kept)
-            )
+            # An encoding's hard clauses pin its leaves, so a large one is not worth a whole tree.
+            whole = clausal.is_quickly_decomposed or not clausal.is_encoded
+            work = self.sampling.beside(clausal.population, clausal.kept, whole)
+            self.sampling.join(clausal.search, schedule, work)
 
     def _moves_beside(self, form: Constrained, search: Search, solver: LeafSolver) -> Steps:
         if self._is_chip_shaped(solver):

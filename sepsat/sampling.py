@@ -53,14 +53,15 @@ class Sampling:
             return self._chip_rounds(search, solver, population, None).run(self.options.rounds)
         return Rounds(search, solver, self.recorder.record_tree).run(self.options.rounds)
 
-    def beside(self, population: Population, kept: Indices | None = None) -> LeafWork:
+    def beside(self, population: Population, kept: Indices | None = None, whole: bool = True) -> LeafWork:
         """The sampler's work under `auto` on a formula, whose variables are the input's `kept`."""
 
         def work(search: Search, solver: LeafSolver) -> Steps:
             if isinstance(solver, ChipSolver):
                 yield from self._chip_rounds(search, solver, population, kept).assist()
             else:
-                sample_tree(search, solver, self.recorder.record_tree, self.recorder.warn)
+                if whole:
+                    sample_tree(search, solver, self.recorder.record_tree, self.recorder.warn)
                 yield
                 yield from sample_leaves(search, population, solver, self.recorder.record_tree)
 

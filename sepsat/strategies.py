@@ -6,11 +6,13 @@ from functools import partial
 
 import numpy as np
 
+from sepsat.classical.heuristics.sat import quick_model
 from sepsat.classical.search.context import Search
 from sepsat.classical.search.forms import Forms, clause_form
 from sepsat.classical.search.incumbent import Form, Incumbent
 from sepsat.classical.search.lineup import Lineup
 from sepsat.classical.search.scheduler import RoundRobin, Schedule, follow
+from sepsat.decompose.steps import finish
 from sepsat.formula.arrays import Assignment
 from sepsat.formula.clauses import Formula
 from sepsat.formula.deadline import Deadline
@@ -47,8 +49,16 @@ class Run:
     def _forms(self, reduced: bool) -> Forms:
         if isinstance(self.given, Model):
             return Forms(self._search(Form.identity(self.given)), reduced)
-        form, kept = clause_form(self.given, self.deadline, reduced)
+        form, kept = clause_form(self.given, self.deadline, reduced, self._answer_first)
         return Forms(self._search(form), reduced, kept)
+
+    def _answer_first(self, formula: Formula) -> bool:
+        """Reducing a large formula takes seconds, and the first answer should not wait for it."""
+        if self.recorder.best is None:
+            model = finish(quick_model(formula, np.zeros(formula.num_variables, np.uint8)), self.deadline)
+            if model is not None:
+                self.recorder.record_answer(model, "start")
+        return self.recorder.best is not None
 
     def _search(self, form: Form) -> Search:
         recorder = self.recorder

@@ -7,7 +7,7 @@ permutations and their like, as they do in any model.
 import numpy as np
 
 from sepsat.classical.search.incumbent import Form
-from sepsat.formula.arrays import Assignment, Indices, Mask
+from sepsat.formula.arrays import Assignment, Indices, Integers, Mask
 from sepsat.formula.clauses import HARD, Clauses, Formula, Occurrences
 from sepsat.formula.compiled import kernel
 from sepsat.formula.constraints import Constraints
@@ -24,7 +24,9 @@ def recover_groups(formula: Formula) -> Form | None:
         return None
     is_group, is_exclusion = np.zeros((2, formula.num_clauses), bool)
     in_clause = np.full(2 * formula.num_variables, -1, np.int32)
-    _mark_groups(formula.clauses, formula.occurrences, in_clause, is_group, is_exclusion)
+    pairs = formula.only(formula.hard & (formula.lengths == 2)).clauses.literals
+    exclusions = np.bincount(pairs ^ 1, minlength=2 * formula.num_variables)
+    _mark_groups(formula.clauses, formula.occurrences, exclusions, in_clause, is_group, is_exclusion)
     members = formula.only(is_group).clauses.literals
     if len(np.unique(members >> 1)) < _COVERED_SHARE * formula.num_variables:
         return None
@@ -69,16 +71,22 @@ def as_model(formula: Formula) -> Model | None:
 
 @kernel
 def _mark_groups(
-    clauses: Clauses, occurrences: Occurrences, in_clause: Indices, is_group: Mask, is_exclusion: Mask
+    clauses: Clauses,
+    occurrences: Occurrences,
+    exclusions: Integers,
+    in_clause: Indices,
+    is_group: Mask,
+    is_exclusion: Mask,
 ) -> None:
     starts, literals, weights = clauses
     for clause in range(len(weights)):
         members = literals[starts[clause] : starts[clause + 1]]
         if weights[clause] != HARD or len(members) < 3:
             continue
+        is_group[clause] = True
         for literal in members:
             in_clause[literal] = clause
-        is_group[clause] = True
+            is_group[clause] &= exclusions[literal] >= len(members) - 1
         # The first pass counts each member's exclusions, and the second marks them.
         for marking in (False, True):
             for literal in members:

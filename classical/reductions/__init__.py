@@ -81,6 +81,13 @@ def reduce(formula: Formula, deadline: Deadline, counting: bool = False) -> Redu
     return Reduction.identity(formula).reduced(deadline, counting)
 
 
+def propagated(formula: Formula) -> Reduction:
+    """Unit propagation alone, for a formula that is too large for the rules. Only if it fixes enough."""
+    reduction, replacements = Reduction.identity(formula), forced(formula)
+    is_worthwhile = np.count_nonzero(replacements < 0) > _WORTHWHILE_SHARE * formula.num_variables
+    return reduction.replacing(replacements) if is_worthwhile else reduction
+
+
 def _composed(first: Indices, second: Indices) -> Indices:
     # Both constants shift to index -1. `TRUE` is appended there, and their last bit negates it or not.
     return np.append(second, np.int32(TRUE))[first >> 1] ^ (first & 1)

@@ -22,6 +22,8 @@ _LONGEST_RESOLVENT = 20
 _MOST_GROWTH = 40
 """The literals that one elimination may add, beyond those that it removes."""
 _WORTHWHILE_SHARE = 0.02
+_MOST_SUBSUMED_LITERALS = 300_000
+"""Subsumption takes as long as a pass, and on a large formula the search needs the time more."""
 
 
 class _Removed(NamedTuple):
@@ -68,8 +70,9 @@ def eliminate(formula: Formula) -> Generator[None, None, Eliminated]:
         before = len(formula.used_variables)
         formula = replace(formula, clauses=Clauses.joined(formula.only(pivots < 0).clauses, resolvents))
         yield
-        formula = subsumed(formula)
-        yield
+        if len(formula.clauses.literals) <= _MOST_SUBSUMED_LITERALS:
+            formula = subsumed(formula)
+            yield
         if len(formula.used_variables) >= (1 - _WORTHWHILE_SHARE) * before:
             break
     kept = np.zeros(formula.num_variables, bool)

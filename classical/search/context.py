@@ -19,6 +19,13 @@ from sepsat.formula.model import Model
 
 Steps = Generator[None, None, None]
 
+_LEAST_WORK, _WORK_PER_LITERAL, _MOST_WORK = 1_500_000, 5, 10_000_000
+
+
+def step_work(formula: Formula) -> int:
+    """The clauses to visit in a step. Offering an answer takes a few passes, which should be a small part."""
+    return min(max(_LEAST_WORK, _WORK_PER_LITERAL * len(formula.clauses.literals)), _MOST_WORK)
+
 
 @dataclass(frozen=True)
 class Search:

@@ -1,5 +1,6 @@
 """The forms in which one problem is searched. Each is made when the first technique needs it."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -11,10 +12,12 @@ from sepsat.classical.quadratic.elite import Elite
 from sepsat.classical.recovery.clauses import as_model, recover_groups
 from sepsat.classical.recovery.conflicts import harden_conflicts, harden_spin_conflicts
 from sepsat.classical.recovery.penalties import recover_constraints
-from sepsat.classical.reductions import Reduction, reduce
+from sepsat.classical.reductions import Reduction, propagated, reduce
+from sepsat.classical.reductions.elimination import eliminate
 from sepsat.classical.search import tuning
 from sepsat.classical.search.context import Search
 from sepsat.classical.search.incumbent import Form, Solution
+from sepsat.decompose.steps import finish
 from sepsat.formula.arrays import Assignment, Indices
 from sepsat.formula.clauses import Formula
 from sepsat.formula.deadline import Deadline
@@ -23,15 +26,29 @@ from sepsat.formula.model import Model
 from sepsat.formula.substitution import normalise
 
 
-def clause_form(given: Formula | Model, deadline: Deadline, reduced: bool) -> tuple[Form, Indices]:
-    """The problem as a formula in normal form, and which of the given variables each of its variables is."""
+def clause_form(
+    given: Formula | Model,
+    deadline: Deadline,
+    reduced: bool,
+    answer_first: Callable[[Formula], bool] | None = None,
+) -> tuple[Form, Indices]:
+    """The problem as a formula in normal form, and which of the given variables each of its variables is.
+
+    `answer_first` gets a large formula before it is reduced, and says whether there is an answer now.
+    """
     formula = normalise(given if isinstance(given, Formula) else to_formula(given))
+    size = len(formula.clauses.literals)
+    is_large = reduced and size > tuning.ANSWER_FIRST_LITERALS and formula.hard.any()
+    is_answered = is_large and answer_first is not None and answer_first(formula)
     count, has_auxiliaries = given.num_variables, formula.num_variables > given.num_variables
     conflicts = harden_conflicts(formula) if reduced else None
     if reduced and conflicts is None and isinstance(given, Model) and not given.constraints.num_rows:
         conflicts = harden_spin_conflicts(given.objective)
     formula = formula if conflicts is None else conflicts.formula
-    reduction = reduce(formula, deadline) if reduced else Reduction.identity(formula)
+    if is_answered and size > tuning.REDUCED_LITERALS_PER_SECOND * deadline.seconds:
+        reduction = propagated(formula)
+    else:
+        reduction = reduce(formula, deadline) if reduced else Reduction.identity(formula)
 
     def lift(assignment: Assignment) -> Assignment:
         return reduction.lift(assignment)[:count]
@@ -50,6 +67,34 @@ class Clausal:
     @cached_property
     def population(self) -> Population:
         return Population(self.search.formula, self.search.rng)
+
+    @cached_property
+    def is_encoded(self) -> bool:
+        """Most variables serve the hard clauses alone, as in counters and circuits."""
+        formula = self.search.formula
+        priced = np.count_nonzero(np.bincount(formula.only(~formula.hard).clauses.literals >> 1))
+        return bool(formula.num_variables - priced > tuning.ENCODED_SHARE * formula.num_variables)
+
+    @property
+    def is_quickly_decomposed(self) -> bool:
+        return len(self.search.formula.clauses.literals) <= tuning.QUICKLY_DECOMPOSED_LITERALS
+
+    @cached_property
+    def eliminated(self) -> "Clausal":
+        """With fewer auxiliaries, if there is time to remove them. Flips and SAT calls both go further."""
+        search, formula = self.search, self.search.formula
+        affordable = tuning.ELIMINATED_LITERALS_PER_SECOND * search.deadline.seconds
+        if (
+            search.incumbent.best is None
+            or not formula.hard.any()
+            or len(formula.clauses.literals) > affordable
+        ):
+            return self
+        smaller = finish(eliminate(formula), search.deadline)
+        if smaller.formula.num_variables > tuning.MOST_LEFT_BY_ELIMINATION * formula.num_variables:
+            return self
+        form = Form(smaller.formula, smaller.lift, lambda assignment: assignment[smaller.kept], exact=True)
+        return Clausal(search.in_form(form), None)
 
 
 class Unconstrained:

@@ -56,30 +56,32 @@ class Lineup:
 
     def _quick_proofs(self) -> Iterator[Stage]:
         if self._uses_clauses:
-            search = self._forms.clausal.search
-            yield [Team(search, [portfolio.ordered_prover()])]
-            yield [
-                Team(search, [portfolio.starter(), *self._provers(portfolio.quick_provers(search.formula))])
-            ]
+            clausal = self._forms.clausal
+            provers = self._provers(portfolio.quick_provers(clausal))
+            yield [Team(clausal.search, [portfolio.ordered_prover()])]
+            yield [Team(clausal.search, [portfolio.starter(), *provers])]
 
     def _clause_improvers(self, with_slow_provers: bool) -> Stage:
         if not self._uses_clauses:
             return []
         clausal = self._forms.clausal
-        formula = clausal.search.formula
-        entries = portfolio.improvers(formula, clausal.population)
+        stage = portfolio.improvers(clausal)
         if with_slow_provers:
-            entries.append(portfolio.width_bound(formula))
+            bounds = [portfolio.once_earned(portfolio.width_bound(clausal))]
+            if not self._forms.has_constraints:
+                bounds += portfolio.linear_entries(clausal)
+            stage.append(Team(clausal.search, bounds))
         if self._model_leads:
-            entries = _times(entries, tuning.CLAUSES_BESIDE_MODEL)
-        entries = _times(entries, self._penalised_weight)
+            stage = [Team(search, _times(entries, tuning.CLAUSES_BESIDE_MODEL)) for search, entries in stage]
+        stage = [Team(search, _times(entries, self._penalised_weight)) for search, entries in stage]
         if with_slow_provers:
-            entries += self._provers(portfolio.slow_provers(formula))
-        return [Team(clausal.search, entries)]
+            stage.append(Team(clausal.search, self._provers(portfolio.slow_provers(clausal.search.formula))))
+        return stage
 
     def _provers(self, entries: list[Entry]) -> list[Entry]:
         if self._exact:
             return _times(entries, tuning.EXACT_PROVER_WEIGHT)
+        entries = [portfolio.once_earned(entry) for entry in entries]
         return _times(entries, tuning.CLAUSES_BESIDE_MODEL) if self._model_opens else entries
 
     def _given_model(self, first: bool) -> Stage:
@@ -119,7 +121,7 @@ class Lineup:
         if first and forms.can_afford_clauses:
             # A puzzle is all constraints, which a SAT solver meets sooner than any moves do.
             search = forms.clausal.search
-            stage.append(Team(search, _times([portfolio.core_prover(search.formula)], trust)))
+            stage.append(Team(search, _times([portfolio.core_prover(forms.clausal)], trust)))
         return stage
 
     def _penalised_weight(self, _: Account) -> float:

@@ -8,22 +8,24 @@ import numpy as np
 from sepsat.classical.exact.branching.branch import branch
 from sepsat.classical.exact.branching.statistics import Statistics
 from sepsat.classical.exact.cores import cores
+from sepsat.classical.exact.linear.relaxation import LinearRelaxation
 from sepsat.classical.exact.ps_width import prove_if_ordered
 from sepsat.classical.exact.width.bounds import lower_bound
 from sepsat.classical.exact.width.methods import prove_if_narrow
 from sepsat.classical.heuristics.greedy import greedy_assignment
 from sepsat.classical.heuristics.guided import guided_search
+from sepsat.classical.heuristics.lns import sat_neighbourhoods
 from sepsat.classical.heuristics.replicas import Replicas
 from sepsat.classical.heuristics.sat import first_feasible
 from sepsat.classical.heuristics.weighting import local_search
 from sepsat.classical.heuristics.windows import narrow_windows
-from sepsat.classical.hybrid.population import Population
 from sepsat.classical.search import tuning
 from sepsat.classical.search.context import Search, Steps
+from sepsat.classical.search.forms import Clausal
 from sepsat.classical.search.incumbent import Incumbent
-from sepsat.classical.search.scheduler import Account, Entry, Team, at_once, follow, has_answer
+from sepsat.classical.search.scheduler import Account, Entry, Stage, Team, at_once, follow, has_answer
 from sepsat.formula.arrays import Assignment
-from sepsat.formula.clauses import Formula
+from sepsat.formula.clauses import INFEASIBLE, Formula
 from sepsat.formula.deadline import Deadline, Expired
 
 
@@ -41,19 +43,18 @@ def ordered_prover() -> Entry:
     return Entry(prove_if_ordered, tuning.PS_WIDTH, ready=at_once)
 
 
-def quick_provers(formula: Formula) -> list[Entry]:
+def quick_provers(clausal: Clausal) -> list[Entry]:
     """Those that settle an easy formula at once. The first withdraws where the width is hopeless."""
 
     def narrow_share(account: Account) -> float:
-        small = len(formula.clauses.literals) <= tuning.QUICKLY_DECOMPOSED_LITERALS
-        on_trial = small and account.seconds < tuning.NARROW_TRIAL_SECONDS
+        on_trial = clausal.is_quickly_decomposed and account.seconds < tuning.NARROW_TRIAL_SECONDS
         return tuning.NARROW_TRIAL if on_trial else tuning.NARROW_LATER
 
-    return [Entry(prove_if_narrow, narrow_share, ready=at_once), core_prover(formula)]
+    return [Entry(prove_if_narrow, narrow_share, ready=at_once), core_prover(clausal)]
 
 
-def core_prover(formula: Formula) -> Entry:
-    encoded = _is_encoded(formula)
+def core_prover(clausal: Clausal) -> Entry:
+    encoded = clausal.is_encoded
     least = tuning.CORES_LEAST_ON_ENCODINGS if encoded else tuning.CORES_LEAST
     opening = tuning.CORES_OPENING_ON_ENCODINGS if encoded else tuning.CORES_OPENING
 
@@ -85,13 +86,16 @@ def slow_provers(formula: Formula) -> list[Entry]:
     return [Entry(partial(branch, statistics=statistics), branching_share)]
 
 
-def width_bound(formula: Formula) -> Entry:
+def width_bound(clausal: Clausal) -> Entry:
+    formula = clausal.search.formula
     chained = len(formula.clauses.literals) > tuning.SHORT_CLAUSE * formula.num_clauses
-    weak = chained or _is_encoded(formula)
+    weak = chained or clausal.is_encoded
     return Entry(lower_bound, tuning.WIDTH_BOUND_WHERE_WEAK if weak else tuning.WIDTH_BOUND)
 
 
-def improvers(formula: Formula, population: Population) -> list[Entry]:
+def improvers(clausal: Clausal) -> Stage:
+    """On an encoding, variables change only together. Clause weighting and SAT calls manage that."""
+    formula, population = clausal.search.formula, clausal.population
     fresh, reheated = Replicas(population, reheated=False), Replicas(population, reheated=True)
     annealing = [
         Entry(fresh, lambda _: tuning.FRESH_ANNEALING if fresh.runs else tuning.HURRIED_ANNEALING, at_once),
@@ -101,19 +105,60 @@ def improvers(formula: Formula, population: Population) -> list[Entry]:
             ready=lambda search: fresh.runs > 0 and has_answer(search),
         ),
     ]
-    if _is_encoded(formula):
-        annealing = [entry.times(tuning.ANNEALING_ON_ENCODINGS) for entry in annealing]
-        weighting, sat = tuning.WEIGHTING_ON_ENCODINGS, tuning.GUIDED_SAT_ON_ENCODINGS
-    else:
-        pairs_only = formula.longest_clause <= 2
-        weighting = tuning.WEIGHTING_ON_PAIRS if pairs_only else tuning.WEIGHTING_ON_LONGER_CLAUSES
-        sat = tuning.GUIDED_SAT
-    return [
+    windows = Entry(narrow_windows, tuning.WINDOWS)
+    if clausal.is_encoded:
+        annealing = [once_earned(entry.times(tuning.ANNEALING_ON_ENCODINGS)) for entry in annealing]
+        smaller = clausal.eliminated
+        weighting = partial(local_search, population=smaller.population, encoded=True)
+        entries = [
+            Entry(weighting, tuning.WEIGHTING_ON_ENCODINGS, at_once),
+            Entry(sat_neighbourhoods, tuning.SAT_NEIGHBOURHOODS_ON_ENCODINGS),
+            once_earned(Entry(guided_search, tuning.GUIDED_SAT_ON_ENCODINGS)),
+        ]
+        return [Team(smaller.search, entries), Team(clausal.search, [*annealing, windows])]
+    share = tuning.WEIGHTING_ON_PAIRS if formula.longest_clause <= 2 else tuning.WEIGHTING_ON_LONGER_CLAUSES
+    entries = [
         *annealing,
-        Entry(partial(local_search, population=population), weighting, ready=at_once),
-        Entry(guided_search, sat),
-        Entry(narrow_windows, tuning.WINDOWS),
+        Entry(partial(local_search, population=population), share, at_once),
+        Entry(guided_search, tuning.GUIDED_SAT),
+        Entry(sat_neighbourhoods, tuning.SAT_NEIGHBOURHOODS),
+        windows,
     ]
+    return [Team(clausal.search, entries)]
+
+
+def linear_entries(clausal: Clausal) -> list[Entry]:
+    """With soft clauses alone, every variable at one half satisfies nearly all of them."""
+    if not clausal.search.formula.hard.any():
+        return []
+    relaxation = LinearRelaxation()
+    share = tuning.LINEAR_BOUND_ON_ENCODINGS if clausal.is_encoded else tuning.LINEAR_BOUND
+    bound = Entry(relaxation.bound, share)
+    return [
+        once_earned(bound) if clausal.is_encoded else bound,
+        Entry(relaxation.core_search, tuning.CORE_SEARCH, relaxation.is_tight),
+    ]
+
+
+def once_earned(entry: Entry) -> Entry:
+    """For a technique that must take in the whole formula before it has anything to show."""
+    has_joined, cost, gained_at = False, INFEASIBLE, 0.0
+
+    def ready(search: Search) -> bool:
+        nonlocal has_joined, cost, gained_at
+        now, set_up = search.deadline.elapsed, _set_up_seconds(search.formula)
+        if search.incumbent.cost < cost:
+            cost, gained_at = search.incumbent.cost, now
+        earned = max(tuning.SET_UP_SHARE * now, tuning.SET_UP_SHARE_OF_STALL * (now - gained_at))
+        is_due = set_up <= min(earned, tuning.SET_UP_SHARE_OF_STALL * search.horizon)
+        has_joined |= is_due or search.repeatable or set_up <= tuning.FREE_SET_UP_SECONDS
+        return has_joined and entry.ready(search)
+
+    return entry._replace(ready=ready)
+
+
+def _set_up_seconds(formula: Formula) -> float:
+    return len(formula.clauses.literals) / tuning.SET_UP_LITERALS_PER_SECOND
 
 
 def improve(
@@ -124,15 +169,5 @@ def improve(
     if first is not None:
         search.incumbent.offer(first, "start")
     with suppress(Expired):
-        follow(search, [[Team(search, [starter(), *improvers(formula, Population(formula, search.rng))])]])
+        follow(search, [[Team(search, [starter()]), *improvers(Clausal(search, None))]])
     return None if search.incumbent.best is None else search.incumbent.assignment()
-
-
-def _is_encoded(formula: Formula) -> bool:
-    """Most variables serve the hard clauses alone, as in counters and circuits.
-
-    They change only together, so SAT solvers pay there and flips seldom do. A SAT solver is also slow to
-    show it, and would lose the time to whatever makes small gains sooner.
-    """
-    priced = np.count_nonzero(np.bincount(formula.only(~formula.hard).clauses.literals >> 1))
-    return bool(formula.num_variables - priced > tuning.ENCODED_SHARE * formula.num_variables)

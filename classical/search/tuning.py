@@ -20,6 +20,16 @@ TABU_VARIABLES_PER_DEGREE = 150
 """Tabu search scans all variables for each flip, so it needs at most this many per unit of degree."""
 ENCODED_SHARE = 2 / 3
 """A formula is an encoding if this share of its variables is in no soft clause."""
+ELIMINATED_LITERALS_PER_SECOND, MOST_LEFT_BY_ELIMINATION = 100_000, 0.9
+"""Variables are eliminated up to this size for each second allowed, if that removes enough of them."""
+ANSWER_FIRST_LITERALS = 200_000
+"""A formula of this size gets an answer before it is reduced."""
+REDUCED_LITERALS_PER_SECOND = 50_000
+"""Above this size for each second allowed, its units are propagated and the other rules left out."""
+SET_UP_LITERALS_PER_SECOND = 1_000_000
+"""About how fast a prover or the annealer takes in a formula."""
+FREE_SET_UP_SECONDS, SET_UP_SHARE, SET_UP_SHARE_OF_STALL = 0.25, 0.05, 0.5
+"""A longer set-up waits until it is this share of the time so far, or this share of the time without gain."""
 SHORT_CLAUSE = 4
 """Above this mean length, clauses are split into chains, and the width bound is slow and weak."""
 QUICKLY_ENCODED_LITERALS = 20_000
@@ -47,10 +57,13 @@ HURRIED_ANNEALING = 25.0
 """Annealing has nothing to show until a run ends, so its first runs get this share."""
 ANNEALING_ON_ENCODINGS = 0.05
 """A factor on annealing's shares. An encoding's variables change only together, so flips seldom pay."""
-WEIGHTING_ON_PAIRS, WEIGHTING_ON_LONGER_CLAUSES, WEIGHTING_ON_ENCODINGS = 2.0, 12.0, 2.0
+WEIGHTING_ON_PAIRS, WEIGHTING_ON_LONGER_CLAUSES, WEIGHTING_ON_ENCODINGS = 2.0, 12.0, 12.0
 """On longer clauses it often beats annealing, but with one late jump, for which it needs time unearned."""
-GUIDED_SAT, GUIDED_SAT_ON_ENCODINGS = 3.0, 15.0
+GUIDED_SAT, GUIDED_SAT_ON_ENCODINGS = 1.5, 5.0
+SAT_NEIGHBOURHOODS, SAT_NEIGHBOURHOODS_ON_ENCODINGS = 2.0, 12.0
 WINDOWS = 0.5
+CORE_SEARCH = 12.0
+"""Local search on what a tight linear relaxation leaves open."""
 
 # Improving a quadratic model's answer.
 TABU, TABU_ON_DENSE = 2.0, 16.0
@@ -96,4 +109,6 @@ BRANCHING_SURE, BRANCHING_LIKELY, BRANCHING_TRIAL, BRANCHING_HOPELESS = 30.0, 8.
 BRANCHING_SURE_OVERRUN, BRANCHING_LIKELY_OVERRUN = 3.0, 30.0
 """Branch and bound overestimates its work, so a proof is sure or likely up to these multiples of the time."""
 BRANCHING_TRIAL_SECONDS = 0.4
+LINEAR_BOUND, LINEAR_BOUND_ON_ENCODINGS = 15.0, 0.5
+"""It withdraws when its bound stops rising."""
 WIDTH_BOUND, WIDTH_BOUND_WHERE_WEAK = 1.5, 0.3
