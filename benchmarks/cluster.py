@@ -51,10 +51,10 @@ def batch(scheduler: Scheduler) -> Figures:
             seconds = (max(job.finished for job in done) - min(job.created for job in done)).total_seconds()
             return seconds, [job.result.cost for job in done]
 
-        with DaskWorker(scheduler):
+        with DaskWorker(scheduler, preload=True):
             run(1)
             one, costs = run(BATCH_JOBS)
-            with DaskWorker(scheduler):
+            with DaskWorker(scheduler, preload=True):
                 server.wait_for_line("runs 2 jobs")
                 run(4)
                 before = _cpu(server.process), _cpu(scheduler.process)
@@ -71,7 +71,7 @@ def batch(scheduler: Scheduler) -> Figures:
 def spread(scheduler: Scheduler) -> Figures:
     """One large problem: what travels, what coordination costs, and what one worker adds to one thread."""
     figures = {}
-    with DaskWorker(scheduler):
+    with DaskWorker(scheduler, preload=True):
         sepsat.solve(cover(3000), workers=1, time_limit=6, scheduler=scheduler.address)
         for name, formula in {"cover": cover(25_000), "torus": torus(140, 160, max_weight=100)}.items():
             settings = {"workers": 1, "time_limit": SPREAD_SECONDS, "seed": 1}

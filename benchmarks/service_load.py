@@ -1,8 +1,9 @@
 """The service under load and faults, on SQLite and PostgreSQL, all on 127.0.0.1.
 
-python -m benchmarks.service_load [faults] [speed] [qpu]
+python -m benchmarks.service_load [faults] [budget] [speed] [qpu]
 """
 
+import gzip
 import json
 import random
 import re
@@ -11,7 +12,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
 from itertools import product
@@ -23,9 +24,11 @@ import psutil
 from sqlalchemy import insert, select
 
 from benchmarks.report import publish
-from sepsat.service.client import Client
+from sepsat.service.client import JobClient
+from sepsat.service.connection import Refused
 from sepsat.service.jobs import Job
 from sepsat.service.store.database import Database
+from sepsat.service.store.jobs import Store
 from sepsat.service.store.schema import jobs
 from tests.service.problems import ENDLESS, TINY, cost_of, random_wcnf
 from tests.service.servers import PostgreSQL, Server, wait_for
@@ -37,6 +40,7 @@ TINY_JOBS = 300
 UPLOAD_BYTES, UPLOADS = 100_000_000, 3
 STORED_JOBS = 100_000
 QPU_JOBS = 200
+SERVER_BUDGET, USER_BUDGET, JOB_CAP, JOBS_A_USER = 3.0, 0.2, 0.1, 3
 
 Figures = dict[str, Any]
 
@@ -48,26 +52,20 @@ def faults(folder: Path, url: str) -> Figures:
     for seed, path in enumerate(files):
         path.write_bytes(random_wcnf(SMALL_VARIABLES, 60, seed))
     seen: dict[Path, Job] = {}
-    kills: Counter[str] = Counter()
-    with Server(folder, "--database", url, "--workers", 2) as server, ThreadPoolExecutor(CLIENTS) as pool:
+    with (
+        Server(folder, "--database", url, "--workers", 2, "--lease", 3) as server,
+        ThreadPoolExecutor(CLIENTS) as pool,
+    ):
 
         def use(share: list[Path]) -> None:
-            with closing(Client(server.url)) as client:
+            with JobClient(server.url) as client:
                 for path in share:
-                    seen[path] = client.wait(client.submit(path, {"name": path.name}, key=path.name)[0])
+                    seen[path] = client.wait(client.submit(path))
 
         began = time.monotonic()
         clients = [pool.submit(use, files[first::CLIENTS]) for first in range(CLIENTS)]
-        for number, moment in enumerate(sorted(rng.sample(range(1, JOBS - 2 * CLIENTS), KILLS))):
-            wait_for(lambda moment=moment: len(seen) >= moment, "progress")
-            if number % 3 == 2:
-                server.kill()
-                server.start()
-                kills["server"] += 1
-            else:
-                wait_for(lambda: _solvers(server), "a worker")
-                rng.choice(_solvers(server)).kill()
-                kills["worker"] += 1
+        moments = sorted(rng.sample(range(1, JOBS - 2 * CLIENTS), KILLS))
+        kills = _kill_at(moments, lambda: len(seen), [server], rng)
         for client in clients:
             client.result(timeout=300)
         seconds = time.monotonic() - began
@@ -85,12 +83,72 @@ def faults(folder: Path, url: str) -> Figures:
     }
 
 
-def _solvers(server: Server) -> list[psutil.Process]:
-    found = []
-    for child in server.children():
-        with suppress(psutil.Error):
-            found += [child] if "solver" in child.cmdline() else []
-    return found
+def _kill_at(
+    moments: list[float], progress: Callable[[], float], servers: list[Server], rng: random.Random
+) -> Counter[str]:
+    """kill -9 for a worker, and every third time for a server, which is then started again."""
+    kills: Counter[str] = Counter()
+    for number, moment in enumerate(moments):
+        wait_for(lambda moment=moment: progress() >= moment, "progress")
+        server = rng.choice(servers)
+        if number % 3 == 2:
+            server.kill()
+            server.start()
+            kills["server"] += 1
+        else:
+            rng.choice(wait_for(server.solvers, "a worker")).kill()
+            kills["worker"] += 1
+    return kills
+
+
+def budget(folder: Path, url: str) -> Figures:
+    """Users who want twice the budget race for it on two servers. The simulator keeps its own account."""
+    rng = random.Random(0)
+    store = Store(url)
+    tokens = {f"user{number}": store.users.add(f"user{number}") for number in range(CLIENTS)}
+    store.budget.set(SERVER_BUDGET)
+    for name in tokens:
+        store.budget.set(USER_BUDGET, name)
+    on_qpu = {"sampler": "qpu", "strategy": "pure", "max_qpu_seconds": JOB_CAP, "time_limit": 600}
+    flags = "--database", url, "--workers", 2, "--lease", 10, "--max-crashes", KILLS
+    with (
+        closing(store.database),
+        simulated_qpu(latency=0.2) as solver,
+        Server(folder / "one", *flags) as one,
+        Server(folder / "other", *flags) as other,
+        ThreadPoolExecutor(CLIENTS) as pool,
+    ):
+
+        def use(token: str, server: Server) -> list[Job]:
+            accepted = []
+            with JobClient(server.url, token) as client:
+                for _ in range(JOBS_A_USER):
+                    with suppress(Refused):
+                        accepted.append(client.submit(ENDLESS, **on_qpu))
+                return [client.wait(job) for job in accepted]
+
+        users = [pool.submit(use, token, rng.choice([one, other])) for token in tokens.values()]
+        moments = sorted(rng.uniform(0.05, 0.75) * SERVER_BUDGET for _ in range(KILLS // 2))
+        kills = _kill_at(moments, lambda: store.budget.report().server.spent, [one, other], rng)
+        ended = [job for user in users for job in user.result(timeout=600)]
+        report, stored = store.budget.report(), store.page(JOBS).jobs
+    return {
+        "kills": kills,
+        "jobs (accepted, stored, resumed)": [len(ended), len(stored), sum(job.attempts > 1 for job in ended)],
+        "lost": sum(not _is_answered(job) for job in ended),
+        "QPU seconds (budget, charged, billed by the solver)": [
+            SERVER_BUDGET,
+            round(report.server.spent, 4),
+            round(solver.account.qpu_seconds, 4),
+        ],
+        "a user's (budget, most charged)": [USER_BUDGET, round(max(user.spent for user in report.users), 4)],
+        "charged less than its jobs hold": report.server.spent + 1e-9 < sum(job.qpu_seconds for job in ended),
+    }
+
+
+def _is_answered(job: Job) -> bool:
+    result = job.result
+    return job.state == "done" and result is not None and cost_of(ENDLESS, result.assignment) == result.cost
 
 
 def _is_optimal(content: bytes, job: Job) -> bool:
@@ -105,7 +163,7 @@ def speed(folder: Path, url: str) -> Figures:
     with Server(folder, "--database", url, "--workers", 2, "--lease", 15) as server:
         _jobs_per_second(server)
         figures = {"tiny jobs a second": round(_jobs_per_second(server), 1)}
-        figures |= _latency(server, folder)
+        figures |= _archive_past_the_limit(server) | _latency(server, folder)
         few = _listing(server)
         _fill(url)
         return figures | {
@@ -126,6 +184,24 @@ def _jobs_per_second(server: Server) -> float:
     return rate
 
 
+def _archive_past_the_limit(server: Server) -> Figures:
+    archive = gzip.compress(b"1 1 0\n" * 2**22) * 100
+    began = time.monotonic()
+    assert server.http.post("/jobs", content=archive).status_code == 413
+    return {
+        "gzip past max_bytes (MB, seconds to refuse, largest process's peak MB)": [
+            round(len(archive) / 1e6, 1),
+            round(time.monotonic() - began, 1),
+            max(map(_peak_megabytes, server.children())),
+        ]
+    }
+
+
+def _peak_megabytes(process: psutil.Process) -> int:
+    status = Path(f"/proc/{process.pid}/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) // 1024
+
+
 def _latency(server: Server, folder: Path) -> Figures:
     block = random_wcnf(100_000, 40_000)
     (folder / "large.wcnf").write_bytes(block * -(-UPLOAD_BYTES // len(block)))
@@ -141,20 +217,27 @@ def _latency(server: Server, folder: Path) -> Figures:
         server.http.delete(f"/jobs/{job_id}")
         return seconds
 
-    times = []
-    with ThreadPoolExecutor(1) as pool:
+    times, tiny_times = [], []
+    with ThreadPoolExecutor(UPLOADS) as pool:
         uploads = [pool.submit(upload) for _ in range(UPLOADS)]
-        while not uploads[-1].done():
+        while not all(upload.done() for upload in uploads):
             times.append(_milliseconds(server, f"/jobs/{busy[0]}"))
+            if len(times) % 10 == 0:
+                began = time.perf_counter()
+                job_id = server.submit(TINY)
+                tiny_times.append(1000 * (time.perf_counter() - began))
+                server.http.delete(f"/jobs/{job_id}")
             time.sleep(0.01)
-    peak = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{server.process.pid}/status").read_text())
     for job_id in busy:
         assert server.http.post(f"/jobs/{job_id}/cancel").json()["state"] == "cancelled"
     return {
         "get ms (median, p99, worst)": np.percentile(times, [50, 99, 100]).round(1).tolist(),
+        "tiny upload ms (median, worst)": np.percentile(tiny_times, [50, 100]).round(1).tolist(),
         "gets": len(times),
-        "100 MB upload, seconds": round(statistics.median(future.result() for future in uploads), 1),
-        "server's peak MB": peak and int(peak[1]) // 1024,
+        f"{UPLOADS} uploads of 100 MB at once, median seconds": round(
+            statistics.median(future.result() for future in uploads), 1
+        ),
+        "server's peak MB": _peak_megabytes(server.process),
     }
 
 
@@ -216,13 +299,13 @@ def _scratch() -> Iterator[Path]:
 
 
 def main(parts: list[str]) -> None:
-    for part in parts or ["faults", "speed", "qpu"]:
+    for part in parts or ["faults", "budget", "speed", "qpu"]:
         figures = {}
         with ExitStack() as stack:
             if part == "qpu":
                 figures = qpu(stack.enter_context(_scratch()))
             else:
-                measure = {"faults": faults, "speed": speed}[part]
+                measure = {"faults": faults, "budget": budget, "speed": speed}[part]
                 folder = stack.enter_context(_scratch())
                 figures["sqlite"] = measure(folder, f"sqlite:///{folder}/jobs.db")
                 url = stack.enter_context(PostgreSQL()).new_database()

@@ -20,10 +20,12 @@ if TYPE_CHECKING:
     from sepsat.formula.problem import Problem
     from sepsat.inputs import read
     from sepsat.ranking import k_best
+    from sepsat.service.sampler import Client
     from sepsat.solving import solve
     from sepsat.trees import Tree, tree
 
 __all__ = [
+    "Client",
     "Count",
     "InputError",
     "Interrupted",
@@ -47,6 +49,7 @@ __all__ = [
 
 # numba and dimod take a second to import, which `sepsat --help` and the HTTP client should not pay.
 _LAZY = {
+    "Client": "sepsat.service.sampler",
     "Count": "sepsat.counting",
     "LaneAnnealingSampler": "sepsat.annealing",
     "Problem": "sepsat.formula.problem",

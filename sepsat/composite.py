@@ -1,7 +1,7 @@
 """sepsat as a dimod sampler, for models of any size on a child sampler of limited size."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -105,7 +105,7 @@ class SeparatorComposite(dimod.ComposedSampler):
         return self._sample("sample_dqm", dqm, parameters)
 
     def _sample(self, method: str, source: Any, parameters: Mapping[str, Any]) -> Any:
-        _check_kind(method, source)
+        check_kind(method, source)
         given = self._defaults | _canonical(parameters)
         options = _options(given)
         deadline = Deadline(options.seconds)
@@ -130,7 +130,7 @@ class SeparatorComposite(dimod.ComposedSampler):
             self._child,
             options.model_copy(update=settings),
             Hooks(stop.observe if stop.needs_results else None, stop),
-            _initial(given.get("initial_state"), problem),
+            best_state(given.get("initial_state"), problem.names, problem.scale < 0),
             given.get("scheduler"),
             wanted,
         )
@@ -160,7 +160,7 @@ class SeparatorComposite(dimod.ComposedSampler):
         return settings
 
 
-def _check_kind(method: str, source: Any) -> None:
+def check_kind(method: str, source: Any) -> None:
     suited = next((name for kind, name in _METHODS.items() if isinstance(source, kind)), None)
     if suited != method:
         advice = (
@@ -205,14 +205,14 @@ def _options(given: Mapping[str, Any]) -> Options:
     )
 
 
-def _initial(state: Any, problem: Problem) -> Mapping[Any, int] | None:
+def best_state(state: Any, names: Sequence[Any], maximize: bool) -> Mapping[Any, int] | None:
     if isinstance(state, dimod.SampleSet) and len(state):
         feasible = state.data_vectors.get("is_feasible", np.ones(len(state), np.bool_))
-        best = np.lexsort((state.record.energy * (-1 if problem.scale < 0 else 1), ~feasible))[0]
+        best = np.lexsort((state.record.energy * (-1 if maximize else 1), ~feasible))[0]
         return dict(zip(state.variables, state.record.sample[best], strict=True))
     if not isinstance(state, Mapping | None):
         raise UsageError("initial_state must map variables to values, or be a SampleSet with a row")
-    if state is not None and len(state) < len(problem.names):
-        missing = next(name for name in problem.names if name not in state)
+    if state is not None and len(state) < len(names):
+        missing = next(name for name in names if name not in state)
         raise UsageError(f"in initial_state, variable {missing!r} has no value")
     return state

@@ -1,109 +1,220 @@
-"""A client of the job service that waits out a full queue and a restart."""
+"""Jobs on a server, from Python. `sepsat.Client` adds dimod's methods, which take a while to import."""
 
+import itertools
+import math
+import os
 import time
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+import uuid
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from urllib.parse import quote
 
-import httpx
+from pydantic import RootModel
 
-from sepsat.formula.errors import SepsatError, UsageError
-from sepsat.service.jobs import Job
-from sepsat.service.logs import log
+from sepsat.formula.errors import SepsatError
+from sepsat.options import Options
+from sepsat.result import Result, TreeShape
+from sepsat.service.accounts import Spending
+from sepsat.service.connection import Connection, longer
+from sepsat.service.jobs import FINAL_STATES, LONGEST_NAME, Batch, Job, Page, Progress, State
+from sepsat.service.logs import printable
+from sepsat.service.settings import DEFAULT_URL
+from sepsat.service.uploads import in_own_terms, solution_file, upload_of
 
-_TIMEOUT = httpx.Timeout(120, connect=5)
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.02, 1.0
-_AWAY = (502, 503, 504)
+if TYPE_CHECKING:
+    from sepsat.formula.problem import Problem
+
+_PAGE_SIZE = 200
 
 
-class Refused(SepsatError):
-    """The server will not take this file, or no longer has this job."""
+class JobFailed(SepsatError):
+    """A job failed, or ended with no result. `result` holds its best answer, if it had one."""
+
+    result: Result | None = None
 
 
-class Unreachable(SepsatError):
-    """The server stayed away for longer than the client's patience."""
+class Sent(NamedTuple):
+    job: Job
+    is_new: bool
 
 
-class Client:
-    def __init__(self, url: str, token: str | None = None, patience: float = 120) -> None:
-        """`patience` is how many seconds one outage may last."""
-        try:
-            base = httpx.URL(url)
-        except httpx.InvalidURL as error:
-            raise UsageError(f"bad URL {url!r}: {error}") from None
-        if base.scheme not in ("http", "https") or not base.host:
-            raise UsageError(f"bad URL {url!r}: it must start with http:// or https://")
-        headers = {b"Authorization": f"Bearer {token.strip()}".encode()} if token else {}
-        self._http = httpx.Client(base_url=base, headers=headers, timeout=_TIMEOUT)
-        self._patience = patience
+class JobClient:
+    def __init__(self, url: str | None = None, token: str | None = None, patience: float = 120) -> None:
+        """Nothing is sent until the first call.
+
+        Args:
+            url: The server. Default: `SEPSAT_URL`, or else this machine.
+            token: Default: `SEPSAT_TOKEN`.
+            patience: How many seconds an outage may last. A full queue is waited for without limit.
+        """
+        self.url = url or os.environ.get("SEPSAT_URL") or DEFAULT_URL
+        self.connection = Connection(self.url, token or os.environ.get("SEPSAT_TOKEN"), patience)
+        self._objects: dict[str, Problem] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
     def close(self) -> None:
-        self._http.close()
+        self.connection.close()
 
-    def submit(self, path: Path, query: dict[str, Any], key: str) -> tuple[Job, bool]:
-        """The job, and whether the server already had it. The key is what makes a retry safe."""
+    def submit(self, source: Any, **settings: Any) -> Job:
+        """Queue anything that `sepsat.solve` takes.
 
-        def post() -> httpx.Response:
-            with path.open("rb") as file:
-                return self._http.post("/jobs", params=query, content=file, headers={"Idempotency-Key": key})
+        Args:
+            source: A path, bytes, an open file, or an object that `sepsat.read` takes.
+            settings: The fields of `Options`, and `name`, `batch`, `initial` (as for `sepsat.solve`, or a
+                `Result`) and `key`, with which a repeated call returns the first call's job.
+        """
+        return self.send(source, **settings).job
 
-        response = self._patiently(post)
-        return self._job(response), "Idempotent-Replayed" in response.headers
+    def send(
+        self,
+        source: Any,
+        *,
+        name: str | None = None,
+        batch: str | None = None,
+        initial: Any = None,
+        key: str | None = None,
+        **options: Any,
+    ) -> Sent:
+        """As `submit`, and also says whether the key was new."""
+        with upload_of(source, _query(options)) as upload:
+            query = upload.options | {"name": name or printable(upload.name)[-LONGEST_NAME:], "batch": batch}
+            start = None if initial is None else solution_file(initial, upload.problem)
+            response = self.connection.request(
+                "POST", "/jobs", query, key=key or uuid.uuid4().hex, file=upload.file, initial=start
+            )
+        job = self.connection.parsed(Job, response)
+        if upload.problem is not None:
+            self._objects[job.id] = upload.problem
+        return Sent(job, "Idempotent-Replayed" not in response.headers)
 
-    def wait(self, job: Job) -> Job:
-        """The job in its final state."""
-        pause = 0.0
-        while not job.is_final:
-            time.sleep(pause)
-            pause = _longer(pause)
-            job = self.get(job.id)
-        return job
+    def resume(self, job: Job | str, *, name: str | None = None, **options: Any) -> Job:
+        """A new job that goes on from a finished one's answer, with its options unless others are given."""
+        query = _query(options) | {"name": name}
+        response = self.connection.request("POST", f"{_path(job)}/continue", query, key=uuid.uuid4().hex)
+        new = self.connection.parsed(Job, response)
+        if _id(job) in self._objects:
+            self._objects[new.id] = self._objects[_id(job)]
+        return new
 
-    def get(self, job_id: str) -> Job:
-        return self._job(self._patiently(lambda: self._http.get(f"/jobs/{job_id}")))
+    def get(self, job: Job | str) -> Job:
+        return self.connection.get(Job, _path(job))
 
-    def _patiently(self, send: Callable[[], httpx.Response]) -> httpx.Response:
-        pause, away_since = 0.0, None
-        while True:
-            pause = _longer(pause)
-            try:
-                response = send()
-            except httpx.TransportError as error:
-                cause, wait = str(error) or type(error).__name__, pause
-            else:
-                if response.status_code != 429 and response.status_code not in _AWAY:
-                    return response
-                retry_after = response.headers.get("Retry-After", "")
-                cause, wait = _detail(response), int(retry_after) if retry_after.isdecimal() else pause
-                if response.status_code == 429:
-                    # A full queue is a server at work, however long that takes.
-                    away_since = None
-                    time.sleep(wait)
-                    continue
-            if away_since is None:
-                away_since = time.monotonic()
-                log.info("waiting up to %g s for %s: %s", self._patience, self._http.base_url, cause)
-            if time.monotonic() - away_since >= self._patience:
-                raise Unreachable(f"cannot reach {self._http.base_url}: {cause}")
-            time.sleep(wait)
+    def progress(self, job: Job | str) -> Progress:
+        return self.connection.get(Progress, f"{_path(job)}/progress")
 
-    def _job(self, response: httpx.Response) -> Job:
-        if response.status_code in (401, 403):
-            raise UsageError(f"{_detail(response)}; give the token as SEPSAT_TOKEN or --token")
-        if not response.is_success:
-            raise Refused(_detail(response))
+    def watch(self, job: Job | str, timeout: float | None = None) -> Iterator[Job]:
+        """The job now and after each change, up to its end. Only the last has the assignment and values."""
+        for _ in self._changes(job, timeout):
+            yield (latest := self.connection.get(Job, _path(job), brief=True))
+            if latest.is_final:
+                return
+
+    def wait(self, job: Job | str, timeout: float | None = None) -> Job:
+        """The job in its final state. `TimeoutError` after `timeout` seconds leaves it running."""
+        for progress in self._changes(job, timeout):
+            if progress.state in FINAL_STATES:
+                break
+        return self.get(job)
+
+    def result(self, job: Job | str, timeout: float | None = None) -> Result:
+        """Wait for the job. If this client submitted it as an object, the result has the object's labels.
+
+        Raises:
+            JobFailed: It failed, or was cancelled before it began.
+        """
+        job = self.wait(job, timeout)
+        result = job.result
+        if result and result.tree.leaves:
+            outline = self.connection.get(TreeShape, f"{_path(job)}/tree").outline
+            result.tree = result.tree.model_copy(update={"outline": outline})
+        if result and job.id in self._objects:
+            result = in_own_terms(result, self._objects[job.id])
+        if result is None or job.state == "failed":
+            failure = JobFailed(job.error or f"the job was {job.state} before it had a result")
+            failure.result = result
+            raise failure
+        return result
+
+    def solve(self, source: Any, **settings: Any) -> Result:
+        """`submit`, and then `result`. Ctrl-C cancels the job."""
+        job = self.submit(source, **settings)
         try:
-            return Job.model_validate_json(response.content)
-        except ValueError:
-            raise UsageError(f"{self._http.base_url} does not answer like this version of sepsat") from None
+            return self.result(job)
+        except KeyboardInterrupt:
+            self.cancel(job)
+            raise
+        finally:
+            self._objects.pop(job.id, None)
+
+    def jobs(
+        self,
+        *,
+        state: State | None = None,
+        search: str | None = None,
+        batch: str | None = None,
+        owner: str | None = None,
+        limit: int | None = None,
+    ) -> list[Job]:
+        """Newest first. Their results have no assignment, values, history or bounds."""
+        query = {"state": state, "search": search, "batch": batch, "owner": owner}
+        return list(
+            itertools.islice(self._listed(query | {"limit": min(limit or _PAGE_SIZE, _PAGE_SIZE)}), limit)
+        )
+
+    def batches(self) -> list[Batch]:
+        return self.connection.get(RootModel[list[Batch]], "/batches").root
+
+    def usage(self, month: str | None = None) -> Spending:
+        return self.connection.get(Spending, "/usage", month=month)
+
+    def cancel(self, job: Job | str) -> Job:
+        """Stop a job, and keep its best answer."""
+        return self.connection.parsed(Job, self.connection.request("POST", f"{_path(job)}/cancel", {}))
+
+    def cancel_batch(self, batch: str, owner: str | None = None) -> Batch:
+        response = self.connection.request("POST", "/batches/cancel", {"batch": batch, "owner": owner})
+        return self.connection.parsed(Batch, response)
+
+    def delete(self, job: Job | str) -> None:
+        self.connection.request("DELETE", _path(job), {})
+        self._objects.pop(_id(job), None)
+
+    def _listed(self, query: dict[str, Any]) -> Iterator[Job]:
+        before = None
+        while True:
+            page = self.connection.get(Page, "/jobs", before=before, **query)
+            yield from page.jobs
+            if (before := page.next) is None:
+                return
+
+    def _changes(self, job: Job | str, timeout: float | None) -> Iterator[Progress]:
+        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+        seen, pause = None, 0.0
+        while True:
+            progress = self.progress(job)
+            if (progress.revision, progress.place) != seen:
+                seen = progress.revision, progress.place
+                yield progress
+            if (left := deadline - time.monotonic()) <= 0:
+                raise TimeoutError(f"job {_id(job)} is still {progress.state} after {timeout:g} s")
+            pause = longer(pause)
+            time.sleep(min(pause, left))
 
 
-def _longer(pause: float) -> float:
-    return min(max(_FIRST_PAUSE, 1.5 * pause), _LONGEST_PAUSE)
+def _query(options: dict[str, Any]) -> dict[str, Any]:
+    """Only what is given, so that the server's defaults hold for the rest."""
+    given = {name: value for name, value in options.items() if value is not None}
+    return Options.checked(**given).model_dump(mode="json", exclude_unset=True)
 
 
-def _detail(response: httpx.Response) -> str:
-    try:
-        return str(response.json()["detail"])
-    except (ValueError, KeyError, TypeError):
-        return f"HTTP {response.status_code} {response.reason_phrase}"
+def _id(job: Job | str) -> str:
+    return job if isinstance(job, str) else job.id
+
+
+def _path(job: Job | str) -> str:
+    return f"/jobs/{quote(_id(job), safe='')}"

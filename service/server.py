@@ -3,21 +3,18 @@
 import gc
 import socket
 import tempfile
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from types import FrameType
 
 import uvicorn
-from sqlalchemy import URL
 
 from sepsat.formula.errors import UsageError
 from sepsat.service.api.app import create_app
 from sepsat.service.api.guard import is_loopback
-from sepsat.service.api.intake import Intake
 from sepsat.service.api.parts import Parts
 from sepsat.service.logs import log, log_to_stderr
 from sepsat.service.settings import Settings
-from sepsat.service.store.jobs import Store
-from sepsat.service.workers.dispatch import Dispatcher
+from sepsat.service.store.opening import open_store
 
 
 class _Server(uvicorn.Server):
@@ -51,19 +48,25 @@ class _Server(uvicorn.Server):
 
 
 def serve(settings: Settings) -> None:
-    if not settings.token and not is_loopback(settings.host):
-        raise UsageError(f"refusing to listen on {settings.host} without a token: set SEPSAT_TOKEN")
+    if not settings.token and not is_loopback(settings.host) and not _has_users(settings):
+        raise UsageError(
+            f"refusing to listen on {settings.host} without a token: "
+            "set SEPSAT_TOKEN, or run `sepsat users add`"
+        )
     # A sampler that no job could use is reported now, and not to every client.
     settings.admit({})
     log_to_stderr()
     with ExitStack() as stack:
         listener = stack.enter_context(_bind(settings.host, settings.port))
-        store = _open_store(settings)
+        store = open_store(settings)
         stack.callback(store.database.close)
-        dispatcher = Dispatcher(store, settings)
-        intake = Intake(store, settings.limits)
-        stack.callback(intake.close)
-        server = _Server(Parts(settings, store, intake, dispatcher))
+        # The system's temporary folder may be small, or held in memory.
+        tempfile.tempdir = str(settings.data_dir.absolute())
+        if settings.qpu_budget is not None:
+            store.budget.set(settings.qpu_budget)
+        parts = Parts.of(settings, store)
+        stack.callback(parts.intake.close)
+        server = _Server(parts)
         # A full collection over all that was imported would hold every request up for tens of milliseconds.
         gc.freeze()
         server.run_until_drained(listener)
@@ -82,15 +85,7 @@ def _bind(host: str, port: int) -> socket.socket:
     return listener
 
 
-def _open_store(settings: Settings) -> Store:
-    folder = settings.data_dir.absolute()
-    try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise UsageError(f"cannot write to {settings.data_dir}: {error.strerror}") from None
-    # The system's temporary folder may be small, or held in memory.
-    tempfile.tempdir = str(folder)
-    if settings.database:
-        return Store(settings.database.get_secret_value())
-    return Store(URL.create("sqlite", database=str(folder / "jobs.db")))
+def _has_users(settings: Settings) -> bool:
+    store = open_store(settings)
+    with closing(store.database):
+        return store.users.exist()

@@ -10,6 +10,7 @@ from sepsat.formula.errors import UsageError
 from sepsat.options import Checked, Options
 
 DEFAULT_PORT = 8000
+DEFAULT_URL = f"http://127.0.0.1:{DEFAULT_PORT}"
 
 
 class Limits(Checked):
@@ -67,7 +68,7 @@ class Settings(Limits):
     host: str = Field("127.0.0.1", title="HOST", description="Where to listen. Beyond loopback, set a token.")
     port: int = Field(DEFAULT_PORT, ge=0, le=65535, description="The port; 0 picks a free one.")
     token: SecretStr | None = Field(
-        None, title="TEXT", description="The bearer token that requests need. Best set as SEPSAT_TOKEN."
+        None, title="TEXT", description="The operator's bearer token. Best set as SEPSAT_TOKEN."
     )
     data_dir: Path = Field(Path("sepsat-data"), title="DIR", description="For uploads and the SQLite store.")
     database: SecretStr | None = Field(
@@ -91,6 +92,18 @@ class Settings(Limits):
     max_crashes: int = Field(5, ge=1, description="A job fails once it has lost this many workers.")
     retention: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = Field(
         None, title="SECONDS", description="Delete finished jobs after this long. Default: never."
+    )
+    keep_inputs: float = Field(
+        604_800,
+        ge=0,
+        allow_inf_nan=False,
+        title="SECONDS",
+        description="How long a finished job keeps its file, and so can be continued.",
+    )
+    qpu_budget: Annotated[float, Field(ge=0)] | None = Field(
+        None,
+        title="SECONDS",
+        description="Store this as the server's QPU time a month, or inf. A new store has 60.",
     )
 
     @property

@@ -9,41 +9,55 @@ from fastapi.responses import HTMLResponse, JSONResponse, PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from sepsat.service import metrics
-from sepsat.service.api import jobs
+from sepsat.service.api import accounts, jobs
 from sepsat.service.api.errors import documented, handle_errors
-from sepsat.service.api.guard import guard
-from sepsat.service.api.parts import Parts, Service
+from sepsat.service.api.guard import require_own_site
+from sepsat.service.api.parts import Parts, Service, Token, identify
 from sepsat.service.settings import Limits
 from sepsat.service.store.database import Unavailable
 from sepsat.service.web import routes as web
+
+_HEALTH_SECONDS = 1.0
 
 _public = APIRouter(tags=["server"])
 _operations = APIRouter(tags=["server"])
 
 
 def create_app(parts: Parts) -> FastAPI:
-    # FastAPI's own documentation routes would bypass the guard.
     app = FastAPI(title="sepsat", version=version("sepsat"), openapi_url=None)
     app.state.parts = parts
     handle_errors(app)
-    token = parts.settings.token.get_secret_value() if parts.settings.token else None
-    for router in (jobs.router, _operations):
-        app.include_router(
-            router, dependencies=[Depends(guard(token))], responses=documented(401 if token else 403)
-        )
+    for router in (jobs.router, accounts.router):
+        app.include_router(router, dependencies=[Depends(identify)], responses=documented(401, 403))
+    app.include_router(
+        _operations, dependencies=[Depends(_identify_in_outage)], responses=documented(401, 403)
+    )
     app.include_router(_public)
     app.include_router(web.router)
     return app
 
 
+def _identify_in_outage(request: Request, service: Service, token: Token) -> None:
+    """Metrics are needed most while the store is away, and a server that needed no token still needs none."""
+    try:
+        identify(request, service, token)
+    except Unavailable:
+        if service.guard.needs_token:
+            raise
+        require_own_site(request)
+
+
+@_public.head("/healthz", include_in_schema=False)
 @_public.get("/healthz", responses=documented(503))
 def check_health(service: Service) -> dict[str, str]:
-    """Whether the store answers. It needs no token."""
+    """Whether the store answers, and it and the disk take writes. It needs no token."""
     try:
         service.store.count("running")
     except Unavailable:
         # The cause may name hosts and users.
         raise Unavailable("the database is unavailable") from None
+    if fault := service.dispatcher.health.fault(_HEALTH_SECONDS):
+        raise Unavailable(fault)
     return {"status": "ok"}
 
 
@@ -64,11 +78,12 @@ def get_metrics(service: Service) -> PlainTextResponse:
     return PlainTextResponse(generate_latest(metrics.registry), media_type=CONTENT_TYPE_LATEST)
 
 
-@_operations.get("/openapi.json", include_in_schema=False)
+@_public.get("/openapi.json", include_in_schema=False)
 def get_openapi(request: Request) -> JSONResponse:
     return JSONResponse(request.app.openapi())
 
 
-@_operations.get("/docs", include_in_schema=False)
+@_public.get("/docs", include_in_schema=False)
 async def get_docs() -> HTMLResponse:
+    """A browser cannot send a token for a page. This one holds no job, and asks for the token itself."""
     return get_swagger_ui_html(openapi_url="openapi.json", title="sepsat API")

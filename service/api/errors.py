@@ -13,16 +13,27 @@ from sepsat.formula.errors import InputError, LimitError, SepsatError
 from sepsat.options import describe
 from sepsat.service import metrics
 from sepsat.service.logs import log
+from sepsat.service.store.budget import OverBudget
 from sepsat.service.store.database import Unavailable
-from sepsat.service.store.jobs import KeyReused, NoSuchJob, QueueFull
+from sepsat.service.store.jobs import CannotContinue, KeyReused, NoSuchJob
+from sepsat.service.store.queue import QueueFull
 
-_STATUSES = {NoSuchJob: 404, KeyReused: 409, LimitError: 413, QueueFull: 429, Unavailable: 503}
+_STATUSES = {
+    OverBudget: 402,
+    NoSuchJob: 404,
+    KeyReused: 409,
+    CannotContinue: 409,
+    LimitError: 413,
+    QueueFull: 429,
+    Unavailable: 503,
+}
 _MEANINGS = {
     400: "The multipart body is malformed.",
     401: "The bearer token is missing or wrong.",
+    402: "This month's QPU budget is spent.",
     403: "There is no token, and the request comes from another site.",
-    404: "There is no such job.",
-    409: "The job has no result yet, or the Idempotency-Key belongs to another request.",
+    404: "The caller has no such job or batch.",
+    409: "The job has no result or cannot be continued, or the Idempotency-Key belongs to another request.",
     413: "The file is above one of the server's limits.",
     422: "The file or a parameter is wrong.",
     429: "The queue is full.",
@@ -61,7 +72,7 @@ async def _respond(request: Request, error: Exception) -> Response:
         detail = str(error)
     if status in (429, 503):
         headers["Retry-After"] = "1"
-    if status == 503 and request.method != "GET":
+    if status == 503 and request.method not in ("GET", "HEAD"):
         log.warning("%s", detail)
     metrics.refused.labels(status).inc()
     line = error.line if isinstance(error, InputError) else None

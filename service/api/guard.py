@@ -1,16 +1,13 @@
-"""Who may use the API: the holder of the token or, without one, this machine and the server's own page."""
+"""Who is calling: the holder of a token or, where none is needed, this machine and the server's own page."""
 
-import hashlib
 import hmac
 import ipaddress
-from collections.abc import Awaitable, Callable
-from typing import Annotated
 from urllib.parse import urlsplit
 
-from fastapi import Depends, HTTPException, Request
-from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+from fastapi import HTTPException, Request
 
-_Credentials = Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))]
+from sepsat.service.accounts import OPERATOR, User
+from sepsat.service.store.users import Users, digest_of
 
 
 def is_loopback(host: str) -> bool:
@@ -20,22 +17,30 @@ def is_loopback(host: str) -> bool:
         return False
 
 
-def guard(token: str | None) -> Callable[..., Awaitable[None]]:
-    """A dependency that refuses a request before any of its body is read."""
-    if not token:
-        return _require_own_site
-    # Digests have one length, so the comparison does not even give away the token's.
-    expected = hashlib.sha256(token.encode()).digest()
+class Guard:
+    """The store is asked on every request, so adding or revoking a user holds at once on every server."""
 
-    async def require_token(credentials: _Credentials) -> None:
-        given = credentials.credentials if credentials else ""
-        if not hmac.compare_digest(hashlib.sha256(given.encode("latin-1")).digest(), expected):
-            raise HTTPException(401, "this server needs its bearer token", {"WWW-Authenticate": "Bearer"})
+    def __init__(self, users: Users, token: str | None) -> None:
+        self._users = users
+        # Digests have one length, so a comparison does not even give away the token's.
+        self._operators = digest_of(token.encode()) if token else None
+        self.needs_token = bool(token) or users.exist()
 
-    return require_token
+    def identify(self, request: Request, token: str) -> User:
+        digest = digest_of(token.encode("latin-1"))
+        if self._operators and hmac.compare_digest(digest, self._operators):
+            return OPERATOR
+        if not self.needs_token:
+            if not self._users.exist():
+                require_own_site(request)
+                return OPERATOR
+            self.needs_token = True
+        if token and (user := self._users.holder_of(digest)):
+            return user
+        raise HTTPException(401, "this server needs its bearer token", {"WWW-Authenticate": "Bearer"})
 
 
-async def _require_own_site(request: Request) -> None:
+def require_own_site(request: Request) -> None:
     host = request.headers.get("host", "")
     try:
         name = urlsplit(f"//{host}").hostname or ""

@@ -1,14 +1,12 @@
 """From a request's body to a stored job.
 
-The body streams to a nameless temporary file, which no crash can leave behind. A worker process reads
-it, so that neither a large file nor a hostile one holds up the API.
+The body streams to a nameless temporary file, which no crash can leave behind. Small files have a reader
+of their own, so they never wait behind large ones.
 """
 
 import hashlib
 import json
-import queue
 import tempfile
-import time
 from collections.abc import AsyncGenerator, AsyncIterator
 from contextlib import asynccontextmanager
 from typing import IO, Any, NamedTuple
@@ -19,99 +17,144 @@ from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
-from sepsat.formula.errors import InputError, LimitError
+from sepsat.formula.errors import InputError, LimitError, UsageError
 from sepsat.options import Options
+from sepsat.service.accounts import OPERATOR
+from sepsat.service.api.readers import Readers
 from sepsat.service.jobs import LONGEST_NAME, Job
-from sepsat.service.settings import Limits
-from sepsat.service.store.database import Unavailable
-from sepsat.service.store.jobs import Store, Submission
-from sepsat.service.workers.local import LocalWorker
-from sepsat.service.workers.protocol import TICK_SECONDS, Check, OverMemory, Report, WorkerLost
+from sepsat.service.settings import Settings
+from sepsat.service.store.jobs import CannotContinue, Store, Submission
+from sepsat.service.workers.protocol import Check, Report
+from sepsat.service.workers.resume import inherited_options, starting_point
 
-_READERS = 2
-_START_SECONDS = 180
-_READ_SECONDS = 600
+_SMALL_BYTES, _SMALL_UNPACKED_BYTES = 2**20, 2**23
+_LARGE_AT_ONCE = 2
 _WRITE_BYTES = 2**20
 _MULTIPART_FRAMING_BYTES = 4096
+
+
+class Order(NamedTuple):
+    """What a request says besides its body."""
+
+    owner: str
+    name: str
+    batch: str | None
+    given: dict[str, Any]
+    """The options that it names."""
+    idempotency_key: str | None
+
+    @property
+    def key(self) -> str | None:
+        """Each user has keys of their own. The operator's are as they were before there were users."""
+        if not self.idempotency_key:
+            return None
+        prefix = "" if self.owner == OPERATOR.name else f"{self.owner}\n"
+        return hashlib.sha256(f"{prefix}{self.idempotency_key}".encode()).hexdigest()
 
 
 class Upload(NamedTuple):
     content: IO[bytes]
     filename: str | None = None
+    initial: bytes | None = None
+    """A solution file."""
 
 
 class Intake:
-    def __init__(self, store: Store, limits: Limits) -> None:
-        self._store, self._limits = store, limits
-        # Uploads wait for a reader in the event loop, and leave the shared threads to other requests.
-        self._turns = anyio.CapacityLimiter(_READERS)
-        # Last in, first out: a second process starts only once two uploads overlap.
-        self._readers: queue.LifoQueue[LocalWorker] = queue.LifoQueue()
-        for _ in range(_READERS):
-            self._readers.put(reader := LocalWorker("reader"))
-        reader.ready(0)
+    def __init__(self, store: Store, settings: Settings) -> None:
+        self._store, self._limits = store, settings.limits
+        self._runs_jobs = settings.workers != 0
+        self._small_readers, self._large_readers = Readers(1), Readers(_LARGE_AT_ONCE)
+        self._large_turns = anyio.CapacityLimiter(_LARGE_AT_ONCE)
+        self._small_readers.warm_up()
 
     def close(self) -> None:
-        while not self._readers.empty():
-            self._readers.get().close()
+        self._small_readers.close()
+        self._large_readers.close()
 
-    async def accept(
-        self, request: Request, name: str | None, given: dict[str, Any], key: str | None
-    ) -> tuple[Job, bool]:
+    async def accept(self, request: Request, order: Order) -> tuple[Job, bool]:
         """The request's job, and whether it is new."""
-        options = self._limits.admit(given)
-        key = key and hashlib.sha256(key.encode()).hexdigest()
-        await run_in_threadpool(self._store.require_room, self._limits.max_queue, key)
+        options = await run_in_threadpool(self._admit, order, order.given)
         async with _received(request, self._limits.max_upload) as upload:
-            name = name or (upload.filename or "job")[:LONGEST_NAME]
-            arguments = (upload.content, name, given, options, key)
-            return await anyio.to_thread.run_sync(self._add, *arguments, limiter=self._turns)
+            name = order.name or (upload.filename or "job")[:LONGEST_NAME]
+            is_small = upload.content.seek(0, 2) <= _SMALL_BYTES
+            turns = None if is_small else self._large_turns
+            fingerprint = await anyio.to_thread.run_sync(_digest, upload, name, order.given, limiter=turns)
+            if order.key and (earlier := await run_in_threadpool(self._store.replay, order.key, fingerprint)):
+                return earlier, False
+            read = await self._check(upload, options, is_small)
+            submission = Submission(
+                name, options, read.variables, read.clauses, fingerprint, order.key, order.owner, order.batch
+            )._replace(initial=read.initial)
+            arguments = submission, upload.content, self._limits.max_queue
+            return await anyio.to_thread.run_sync(self._store.add, *arguments, limiter=turns)
 
-    def _add(
-        self, content: IO[bytes], name: str, given: dict[str, Any], options: Options, key: str | None
-    ) -> tuple[Job, bool]:
-        content.seek(0)
-        digest = hashlib.sha256(json.dumps([name, given], sort_keys=True).encode())
-        for block in iter(lambda: content.read(_WRITE_BYTES), b""):
-            digest.update(block)
-        if key and (earlier := self._store.replay(key, digest.hexdigest())):
+    def go_on(self, parent_id: str, order: Order) -> tuple[Job, bool]:
+        """As `accept`, for a job that continues a finished one."""
+        parent = self._store.get(parent_id)
+        if not parent.is_final:
+            raise CannotContinue(f"the job is {parent.state}: wait for it, or cancel it")
+        fingerprint = hashlib.sha256(
+            json.dumps([parent_id, order.name, order.given], sort_keys=True).encode()
+        )
+        if order.key and (earlier := self._store.replay(order.key, fingerprint.hexdigest())):
             return earlier, False
-        size = self._check(content, options)
-        submission = Submission(name, options, size.variables, size.clauses, digest.hexdigest(), key)
-        return self._store.add(submission, content, self._limits.max_queue)
+        options = self._admit(order, inherited_options(parent.options, order.given, self._limits))
+        submission = Submission(
+            order.name or parent.name,
+            options,
+            parent.variables,
+            parent.clauses,
+            fingerprint.hexdigest(),
+            order.key,
+            order.owner,
+            order.batch,
+        )
+        start = parent.result and starting_point(parent.result, options.sampler)
+        return self._store.add_continuation(submission, parent_id, start, self._limits.max_queue)
 
-    def _check(self, content: IO[bytes], options: Options) -> Report:
-        reader = self._readers.get()
-        task = Check(options, self._limits)
-        try:
+    def _admit(self, order: Order, given: dict[str, Any]) -> Options:
+        """Refuses what could not run, before its upload. A retry finds its job whatever has changed."""
+        options = self._limits.admit(given)
+        if order.key and self._store.has_key(order.key):
+            return options
+        # A server without workers leaves the QPU to others, whose configuration it cannot see.
+        if options.sampler == "qpu" and self._runs_jobs and not _has_dwave_token():
+            raise UsageError("this server has no D-Wave token, so it cannot use sampler=qpu")
+        if options.may_spend:
+            self._store.budget.require_some(order.owner)
+        self._store.require_room(self._limits.max_queue, order.owner)
+        return options
+
+    async def _check(self, upload: Upload, options: Options, is_small: bool) -> Report:
+        if is_small:
+            # A small archive may hold a large file, which then goes to the other readers.
+            max_bytes = min(self._limits.max_bytes, _SMALL_UNPACKED_BYTES)
+            limits = self._limits.model_copy(update={"max_bytes": max_bytes})
             try:
-                report = _read(reader, task, content)
-            except WorkerLost:
-                # One lost worker may be chance. The second is the file's doing.
-                report = _read(reader, task, content)
-        except WorkerLost as loss:
-            raise InputError(f"the file cannot be read: {loss}") from None
-        finally:
-            self._readers.put(reader)
-        if report.error:
-            raise report.error
-        return report
+                return await self._small_readers.check(Check(options, limits, upload.initial), upload.content)
+            except LimitError as error:
+                if max_bytes == self._limits.max_bytes or "max_bytes" not in str(error):
+                    raise
+        return await self._large_readers.check(Check(options, self._limits, upload.initial), upload.content)
 
 
-def _read(reader: LocalWorker, task: Check, content: IO[bytes]) -> Report:
-    began = time.monotonic()
-    while not reader.ready(TICK_SECONDS):
-        if time.monotonic() - began > _START_SECONDS:
-            raise Unavailable("no worker would start to check the file")
-    reader.start(task, content)
-    while time.monotonic() - began < _READ_SECONDS:
-        try:
-            if (report := reader.receive()) and report.ended:
-                return report
-        except OverMemory as excess:
-            raise LimitError(f"the file cannot be read: {excess}") from None
-    reader.close()
-    raise LimitError(f"the file takes more than {_READ_SECONDS} seconds to read")
+def _has_dwave_token() -> bool:
+    from dwave.cloud.config import load_config
+    from dwave.cloud.exceptions import ConfigFileError
+
+    try:
+        return bool(load_config().get("token"))
+    except (ConfigFileError, ValueError):
+        return False
+
+
+def _digest(upload: Upload, name: str, given: dict[str, Any]) -> str:
+    start = [] if upload.initial is None else [hashlib.sha256(upload.initial).hexdigest()]
+    digest = hashlib.sha256(json.dumps([name, given, *start], sort_keys=True).encode())
+    upload.content.seek(0)
+    for block in iter(lambda: upload.content.read(_WRITE_BYTES), b""):
+        digest.update(block)
+    return digest.hexdigest()
 
 
 @asynccontextmanager
@@ -123,15 +166,19 @@ async def _received(request: Request, max_bytes: int) -> AsyncIterator[Upload]:
         return
     body = _limited(request, max_bytes, _MULTIPART_FRAMING_BYTES)
     try:
-        form = await MultiPartParser(request.headers, body, max_files=1, max_fields=8).parse()
+        form = await MultiPartParser(request.headers, body, max_files=2, max_fields=8).parse()
     except MultiPartException as error:
         raise HTTPException(400, error.message) from None
     try:
-        file = form.get("file")
-        if not isinstance(file, UploadFile) or len(form) > 1:
-            raise InputError("a multipart body must hold one file, named `file`; options go in the query")
-        _require_size(file.size or 0, max_bytes)
-        yield Upload(_on_disk(file.file), file.filename)
+        files = {name: part for name, part in form.items() if isinstance(part, UploadFile)}
+        if len(files) < len(form.multi_items()) or files.keys() - {"initial"} != {"file"}:
+            raise InputError(
+                "a multipart body must hold one file named `file`, and may hold one named `initial`; "
+                "options go in the query"
+            )
+        _require_size(sum(part.size or 0 for part in files.values()), max_bytes)
+        initial = await files["initial"].read() if "initial" in files else None
+        yield Upload(_on_disk(files["file"].file), files["file"].filename, initial)
     finally:
         await form.close()
 

@@ -1,40 +1,48 @@
 """The routes under /jobs."""
 
 import asyncio
-import re
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
+from functools import partial
 from typing import Annotated, Literal
 from urllib.parse import quote
 
-from fastapi import APIRouter, Depends, Header, HTTPException, Query, Request, Response
-from fastapi.responses import PlainTextResponse, StreamingResponse
+from fastapi import APIRouter, Header, HTTPException, Query, Request, Response
+from fastapi.responses import HTMLResponse, PlainTextResponse, StreamingResponse
 from pydantic import BaseModel, Field
 from starlette.concurrency import run_in_threadpool
 
-from sepsat.options import BUILT_IN_SAMPLERS, Checked, Options
+from sepsat.options import BUILT_IN_SAMPLERS, Options
 from sepsat.result import OutlineNode
 from sepsat.service import metrics
+from sepsat.service.accounts import User
 from sepsat.service.api.errors import documented
-from sepsat.service.api.parts import Parts, Service
-from sepsat.service.jobs import LONGEST_NAME, Job, Page, State
+from sepsat.service.api.intake import Order
+from sepsat.service.api.parts import Caller, JobId, Parts, Service, Token
+from sepsat.service.jobs import LONGEST_NAME, Filter, Job, Page, Progress
 from sepsat.service.logs import about_job, log
 from sepsat.service.store.database import Unavailable
 from sepsat.service.store.jobs import NoSuchJob
+from sepsat.service.web.report import Setting, render_report
 from sepsat.service.workers.attempt import record_end
 
 _POLL_SECONDS = 0.2
 _KEEP_ALIVE_SECONDS = 15
 _CANCEL_SECONDS = 3
 _FILE = {"type": "string", "format": "binary", "examples": ["h 1 2 0\n3 -1 0\n2 -2 0\n"]}
+_INITIAL = {"type": "string", "format": "binary", "description": "A solution file to start from."}
 _BODY = {
     "required": True,
     "description": "The problem's file, plain or compressed.",
     "content": {
         "application/octet-stream": {"schema": _FILE},
         "multipart/form-data": {
-            "schema": {"type": "object", "properties": {"file": _FILE}, "required": ["file"]}
+            "schema": {
+                "type": "object",
+                "properties": {"file": _FILE, "initial": _INITIAL},
+                "required": ["file"],
+            }
         },
     },
 }
@@ -49,12 +57,14 @@ class JobQuery(Options):
     # An import name would let a request run any code that is installed.
     sampler: Literal[BUILT_IN_SAMPLERS] = Field(None, description="Default: the server's.")  # type: ignore
     name: str = Field("", max_length=LONGEST_NAME, description="A label. Default: the multipart file's name.")
+    batch: str = Field(
+        "", max_length=LONGEST_NAME, description="A name for jobs to be listed and cancelled by."
+    )
 
 
-class PageQuery(Checked):
+class PageQuery(Filter):
     limit: int = Field(50, ge=1, le=1000)
     before: int | None = Field(None, ge=0, lt=2**63, description="The `next` of the page before.")
-    state: State | None = None
 
 
 class Tree(BaseModel):
@@ -63,33 +73,57 @@ class Tree(BaseModel):
     )
 
 
-async def _job_id(id: str) -> str:
-    if not re.fullmatch("[0-9a-f]{32}", id):
-        raise NoSuchJob
-    return id
-
-
-JobId = Annotated[str, Depends(_job_id)]
+IdempotencyKey = Annotated[str, Header(description="A repeat with this key gets the same job.")]
 
 
 @router.post(
-    "", status_code=202, responses=documented(400, 409, 413, 429), openapi_extra={"requestBody": _BODY}
+    "", status_code=202, responses=documented(400, 402, 409, 413, 429), openapi_extra={"requestBody": _BODY}
 )
 async def submit_job(
     request: Request,
     response: Response,
     service: Service,
+    caller: Caller,
     query: Annotated[JobQuery, Query()],
-    idempotency_key: Annotated[str, Header(description="A repeat with this key gets the same job.")] = "",
+    idempotency_key: IdempotencyKey = "",
 ) -> Job:
     """Queue a problem. Once this has answered, the job is on disk."""
-    given = {name: value for name, value in query if name in request.query_params and name != "name"}
-    job, is_new = await service.intake.accept(request, query.name, given, idempotency_key or None)
+    order = _order(request, caller, query, idempotency_key)
+    return _announced(service, response, *await service.intake.accept(request, order))
+
+
+@router.post("/{id}/continue", status_code=202, responses=documented(402, 404, 409, 429))
+def continue_job(
+    request: Request,
+    response: Response,
+    service: Service,
+    caller: Caller,
+    job_id: JobId,
+    query: Annotated[JobQuery, Query()],
+    idempotency_key: IdempotencyKey = "",
+) -> Job:
+    """Queue a new job that goes on from a finished one's answer, with its options unless others are given."""
+    order = _order(request, caller, query, idempotency_key)
+    return _announced(service, response, *service.intake.go_on(job_id, order))
+
+
+def _order(request: Request, caller: User, query: JobQuery, key: str) -> Order:
+    given = {name: getattr(query, name) for name in Options.model_fields if name in request.query_params}
+    return Order(caller.name, query.name, query.batch or None, given, key)
+
+
+def _announced(service: Parts, response: Response, job: Job, is_new: bool) -> Job:
     if is_new:
         service.dispatcher.wake()
         metrics.submitted.inc()
         with about_job(job.id):
-            log.info("queued name=%r variables=%d clauses=%d", job.name, job.variables, job.clauses)
+            log.info(
+                "queued name=%r variables=%d clauses=%d owner=%s",
+                job.name,
+                job.variables,
+                job.clauses,
+                job.owner,
+            )
     else:
         response.headers["Idempotent-Replayed"] = "true"
     response.headers["Location"] = f"/jobs/{job.id}"
@@ -97,15 +131,43 @@ async def submit_job(
 
 
 @router.get("")
-def list_jobs(service: Service, query: Annotated[PageQuery, Query()]) -> Page:
-    """A page of jobs, newest first."""
-    return service.store.page(query.limit, query.before, query.state)
+def list_jobs(service: Service, caller: Caller, query: Annotated[PageQuery, Query()]) -> Page:
+    """A page of the caller's jobs, or for an administrator of everyone's, newest first."""
+    if not caller.admin and query.owner not in (None, caller.name):
+        return Page(jobs=[], next=None)
+    wanted = query.model_copy(update={"owner": caller.only_owner or query.owner})
+    return service.store.page(query.limit, query.before, wanted)
 
 
 @router.get("/{id}", responses=documented(404))
-async def get_job(service: Service, job_id: JobId) -> Job:
+async def get_job(
+    service: Service,
+    job_id: JobId,
+    brief: Annotated[bool, Query(description="Leave out the answer itself until the job ends.")] = False,
+) -> Job:
     """A job, with its best answer so far."""
-    return await run_in_threadpool(service.store.get, job_id)
+    job = await run_in_threadpool(service.store.get, job_id)
+    if brief and job.result and not job.is_final:
+        job.result.assignment = job.result.values = None
+    return job
+
+
+@router.get("/{id}/progress", responses=documented(404))
+def get_progress(service: Service, job_id: JobId) -> Progress:
+    """A few bytes to poll, whatever the job's size."""
+    return service.store.progress(job_id)
+
+
+@router.get("/{id}/report", response_class=HTMLResponse, responses=documented(404, 409))
+def get_report(service: Service, job_id: JobId) -> HTMLResponse:
+    """The charts as one HTML file."""
+    job = service.store.get(job_id)
+    if job.result is None:
+        raise HTTPException(409, f"the job is {job.state} and has no result")
+    job.result.tree = job.result.tree.model_copy(update={"outline": service.store.outline(job_id) or []})
+    page = render_report(job.name, job.result, Setting(job.options, job.variables, job.clauses))
+    disposition = f"attachment; filename*=UTF-8''{quote(job.name, safe='')}.html"
+    return HTMLResponse(page, headers={"Content-Disposition": disposition})
 
 
 @router.get("/{id}/solution", response_class=PlainTextResponse, responses=documented(404, 409))
@@ -131,11 +193,11 @@ def get_tree(service: Service, job_id: JobId) -> Tree:
 
 
 @router.get("/{id}/events", response_class=Response, responses={200: _EVENTS, **documented(404)})
-def follow_job(service: Service, job_id: JobId) -> StreamingResponse:
+def follow_job(request: Request, service: Service, token: Token, job_id: JobId) -> StreamingResponse:
     """The job as a server-sent event on every change. Only the last, in a final state, has the answer."""
-    service.store.revision(job_id)
+    service.store.progress(job_id)
     return StreamingResponse(
-        _events(service, job_id),
+        _events(service, job_id, partial(service.guard.identify, request, token)),
         media_type="text/event-stream",
         headers={"Cache-Control": "no-store", "X-Accel-Buffering": "no"},
     )
@@ -161,16 +223,16 @@ def delete_job(service: Service, job_id: JobId) -> None:
         log.info("deleted")
 
 
-async def _events(service: Parts, job_id: str) -> AsyncIterator[str]:
-    """Polls the store, because the job may be running under another server."""
+async def _events(service: Parts, job_id: str, identify: Callable[[], User]) -> AsyncIterator[str]:
+    """Polls the store, because the job may be running under another server. A revoked token ends it."""
     seen, last_sent = None, time.monotonic()
-    with suppress(NoSuchJob):
+    with suppress(NoSuchJob, HTTPException):
         while not service.dispatcher.shutdown.draining.is_set():
             with suppress(Unavailable):
-                if (revision := await run_in_threadpool(service.store.revision, job_id)) != seen:
-                    job = await get_job(service, job_id)
-                    if job.result and not job.is_final:
-                        job.result.assignment = job.result.values = None
+                progress = await run_in_threadpool(service.store.progress, job_id)
+                if (revision := (progress.revision, progress.place)) != seen:
+                    job = await get_job(service, job_id, brief=True)
+                    await run_in_threadpool(identify)
                     yield f"data: {job.model_dump_json()}\n\n"
                     if job.is_final:
                         return

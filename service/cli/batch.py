@@ -4,24 +4,28 @@ A file's idempotency key is a digest of its name, its content, the options and t
 same command therefore finds the jobs that it made before, and the client keeps no state of its own.
 """
 
-import csv
 import hashlib
 import json
-from collections.abc import Iterator
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
-from rich.table import Column, Table
-from rich.text import Text
 
-from sepsat.formula.errors import UsageError
-from sepsat.service.client import Client, Refused
-from sepsat.service.jobs import LONGEST_NAME, Job
+from sepsat.formula.errors import InputError, SepsatError, UsageError
+from sepsat.service.cli.remote import print_table
+from sepsat.service.client import JobClient
+from sepsat.service.connection import Refused
+from sepsat.service.jobs import FINAL_STATES, LONGEST_NAME, Job
 from sepsat.service.logs import printable
 
+_POLL_SECONDS = 0.2
+_QUEUED_IN_A_SWEEP = 4
 _NOT_PROBLEMS = (".md", ".csv", ".tsv", ".sol")
 _RESULT_COLUMNS = ("status", "cost", "lower_bound", "objective", "seconds")
 COLUMNS = ("file", "job", "state", *_RESULT_COLUMNS, "qpu_seconds", "error")
@@ -39,6 +43,11 @@ class Entry:
     @property
     def solved(self) -> bool:
         return self.error is None and self.job is not None and self.job.state == "done"
+
+    @property
+    def is_pending(self) -> bool:
+        """The server has it, and its end has not been seen."""
+        return self.error is None and self.job is not None and not self.job.is_final
 
     def row(self) -> dict[str, Any]:
         job = self.job
@@ -71,79 +80,109 @@ def _below(folder: Path) -> Iterator[Entry]:
             yield Entry(path, str(name))
 
 
-def run_batch(client: Client, entries: list[Entry], options: dict[str, Any], label: str) -> None:
-    """Fill in the entries. They hold whatever was reached if this is interrupted."""
-    console = Console(stderr=True)
-    columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
-        for entry in progress.track(entries, description="sending"):
+def batch_name(paths: list[Path], options: dict[str, Any]) -> str:
+    """The same for the same command, so that a resumed batch stays one."""
+    digest = hashlib.sha256(json.dumps([[path.name for path in paths], options], sort_keys=True).encode())
+    return f"{printable(paths[0].resolve().name)[:40]}-{digest.hexdigest()[:6]}"
+
+
+@dataclass
+class BatchRun:
+    """One thread sends while this one collects, so a result is never left for the server to expire."""
+
+    client: JobClient
+    entries: list[Entry]
+    options: dict[str, Any]
+    label: str
+    name: str
+    _failure: Exception | None = None
+    _is_over: bool = False
+
+    def run(self, on_results: Callable[[], None]) -> None:
+        """Fill in the entries. They hold whatever had finished if this is interrupted."""
+        sender = threading.Thread(target=self._send_all, daemon=True)
+        try:
+            sender.start()
+            self._collect_all(sender, on_results)
+        except KeyboardInterrupt:
+            self._is_over, self.client.connection.patience = True, 0
+            with suppress(SepsatError, KeyboardInterrupt):
+                self._collect()
+            raise
+        finally:
+            self._is_over = True
+        if self._failure:
+            raise self._failure
+
+    def _collect_all(self, sender: threading.Thread, on_results: Callable[[], None]) -> None:
+        console = Console(stderr=True)
+        columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+        with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
+            sending, solving = (
+                progress.add_task(verb, total=len(self.entries)) for verb in ("sent", "solved")
+            )
+            written = 0
+            while True:
+                is_sending = sender.is_alive()
+                self._collect()
+                sent = sum(bool(entry.job or entry.error) for entry in self.entries)
+                pending = sum(entry.is_pending for entry in self.entries)
+                progress.update(sending, completed=sent)
+                progress.update(solving, completed=sent - pending)
+                if sent - pending != written:
+                    written = sent - pending
+                    on_results()
+                if not is_sending and (self._failure or not pending):
+                    return
+                time.sleep(_POLL_SECONDS)
+
+    def _collect(self) -> None:
+        """A user's jobs start in order, so there is no need to ask about all that wait."""
+        queued = 0
+        for entry in self.entries:
+            if entry.job and entry.is_pending and queued < _QUEUED_IN_A_SWEEP:
+                try:
+                    state = self.client.progress(entry.job).state
+                    if state in FINAL_STATES:
+                        entry.job = self.client.get(entry.job)
+                    else:
+                        entry.job.state = state
+                    queued += state == "queued"
+                except Refused as refusal:
+                    entry.error = str(refusal)
+
+    def _send_all(self) -> None:
+        for entry in self.entries:
+            if self._is_over:
+                return
             try:
-                _send(client, entry, options, label)
+                self._send(entry)
             except OSError as error:
                 entry.error = f"cannot read the file: {error.strerror}"
-            except Refused as refusal:
+            except (Refused, InputError) as refusal:
                 entry.error = str(refusal)
-        for entry in progress.track(entries, description="solving"):
-            try:
-                entry.job = entry.job and client.wait(entry.job)
-            except Refused as refusal:
-                entry.error = str(refusal)
+            except Exception as failure:
+                self._failure = failure
+                return
+
+    def _send(self, entry: Entry) -> None:
+        query = {**self.options, "name": printable(entry.name)[-LONGEST_NAME:]}
+        with entry.path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256")
+        digest.update(json.dumps([self.label, query], sort_keys=True).encode())
+        while True:
+            job, is_new = self.client.send(entry.path, batch=self.name, key=digest.hexdigest(), **query)
+            if is_new or job.state not in ("failed", "cancelled"):
+                entry.job, entry.reused = job, not is_new
+                return
+            # An earlier run's failure gets another try, under a key that the next run can find too.
+            digest.update(job.id.encode())
 
 
-def _send(client: Client, entry: Entry, options: dict[str, Any], label: str) -> None:
-    query = {**options, "name": printable(entry.name)[-LONGEST_NAME:]}
-    with entry.path.open("rb") as file:
-        digest = hashlib.file_digest(file, "sha256")
-    digest.update(json.dumps([label, query], sort_keys=True).encode())
-    while True:
-        entry.job, entry.reused = client.submit(entry.path, query, digest.hexdigest())
-        if not (entry.reused and entry.job.state in ("failed", "cancelled")):
-            return
-        # An earlier run's failure gets another try, under a key that the next run can find too.
-        digest.update(entry.job.id.encode())
-
-
-def write_csv(entries: list[Entry], file: IO[str]) -> None:
-    writer = csv.writer(file)
-    writer.writerow(COLUMNS)
-    writer.writerows([_inert(value) for value in entry.row().values()] for entry in entries)
-
-
-def _inert(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
-    return (
-        f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
-    )
-
-
-def write_solutions(entries: list[Entry], folder: Path) -> None:
-    """One file for each answer, laid out like the input. Equal names get the job's id as well."""
-    written = set()
-    for entry in entries:
-        if entry.job and entry.job.result:
-            path = folder / (
-                f"{entry.name}.{entry.job.id}.sol" if entry.name in written else f"{entry.name}.sol"
-            )
-            written.add(entry.name)
-            path.parent.mkdir(parents=True, exist_ok=True)
-            lines = [*entry.job.result.value_lines(), *entry.job.result.evaluation_lines()]
-            path.write_text("\n".join(lines) + "\n")
-
-
-def print_table(entries: list[Entry]) -> None:
-    numbers = [
-        Column(name, justify="right", no_wrap=True) for name in ("cost", "bound", "objective", "seconds")
-    ]
-    table = Table(
-        Column("file", overflow="fold"), Column("status", no_wrap=True), *numbers, box=None, pad_edge=False
-    )
+def print_entries(entries: list[Entry]) -> None:
+    rows = []
     for row in map(Entry.row, entries):
         status = row["status"] if row["state"] == "done" else row["state"]
         seconds = row["seconds"] and f"{row['seconds']:.2f}"
-        cells = row["file"], status, row["cost"], row["lower_bound"], row["objective"], seconds
-        table.add_row(*(Text("" if cell is None else str(cell)) for cell in cells))
-    console = Console()
-    if not console.is_terminal:
-        # One line for each file, for whatever reads the pipe.
-        console.width = 10_000
-    console.print(table)
+        rows.append((row["file"], status, row["cost"], row["lower_bound"], row["objective"], seconds))
+    print_table(["file", "status"], ["cost", "bound", "objective", "seconds"], rows)

@@ -11,12 +11,14 @@ from sepsat.service.cli import (
     convert,
     count,
     generate,
+    jobs,
     order,
     serve,
     simulate_qpu,
     solve,
     submit,
     tree,
+    users,
     verify,
 )
 
@@ -27,7 +29,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for module in (solve, tree, verify, count, order, convert, generate, serve, submit, simulate_qpu, compiling):
+_LOCAL = solve, tree, verify, count, order, convert, generate
+for module in (*_LOCAL, serve, users, submit, jobs, simulate_qpu, compiling):
     module.register(app)
 
 

@@ -1,8 +1,9 @@
 """Connections, transactions and migrations: everything in which SQLite and PostgreSQL differ."""
 
+import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,15 @@ from alembic import command
 from alembic.config import Config
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, func, make_url, select
+from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, func, make_url, select, update
 
 from sepsat.formula.errors import SepsatError, UsageError
+from sepsat.service.store.schema import Now, heartbeat
 
 _WAIT_SECONDS = 30
 _ADVISORY_LOCK = int.from_bytes(b"sepsat")
+_INCREMENTAL = 2
+_LEAST_FREE_PAGES, _PAGES_AT_ONCE = 256, 16_384
 
 
 class Unavailable(SepsatError):
@@ -64,6 +68,24 @@ class Database:
         if not self._is_sqlite:
             connection.execute(select(func.pg_advisory_xact_lock(_ADVISORY_LOCK)))
 
+    def try_a_write(self) -> None:
+        """Raises `Unavailable` if it fails. It does not wait for a write that is under way."""
+        if not self._writer.locked():
+            with self.writing() as connection:
+                connection.execute(update(heartbeat).values(written=Now()))
+
+    def shrink(self) -> None:
+        """Give some of SQLite's free pages back to the disk. PostgreSQL vacuums by itself."""
+        if not self._is_sqlite:
+            return
+        with self.reading() as connection:
+            if connection.exec_driver_sql("PRAGMA freelist_count").scalar_one() < _LEAST_FREE_PAGES:
+                return
+            driver: Any = connection.connection.driver_connection
+            # Only a script runs the pragma to its end, and only a checkpoint cuts the file.
+            with self._writer, suppress(sqlite3.OperationalError):
+                driver.executescript(f"PRAGMA incremental_vacuum({_PAGES_AT_ONCE}); PRAGMA wal_checkpoint")
+
     @contextmanager
     def _turn_to_write(self) -> Iterator[None]:
         if self._is_sqlite:
@@ -87,6 +109,11 @@ class Database:
             config.attributes["connection"] = connection
             command.upgrade(config, "head")
         if self._is_sqlite:
+            # A file must be rewritten once before it can shrink. Without room for that, the next start tries.
+            with suppress(Unavailable), self.reading() as connection:
+                if connection.exec_driver_sql("PRAGMA auto_vacuum").scalar() != _INCREMENTAL:
+                    connection.exec_driver_sql("PRAGMA auto_vacuum = INCREMENTAL")
+                    connection.exec_driver_sql("VACUUM")
             with self.reading() as connection:
                 connection.exec_driver_sql("PRAGMA journal_mode = WAL")
 

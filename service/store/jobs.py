@@ -15,15 +15,19 @@ from sqlalchemy import URL, ColumnElement, Connection, Row, case, delete, func, 
 from sepsat.formula.errors import SepsatError
 from sepsat.options import Options
 from sepsat.result import OutlineNode, Result
-from sepsat.service.jobs import FINAL_STATES, Job, Page, State
+from sepsat.service.accounts import OPERATOR
+from sepsat.service.jobs import FINAL_STATES, Batch, Filter, Job, Page, Progress, State
+from sepsat.service.store import files, queue
+from sepsat.service.store.budget import Budget
 from sepsat.service.store.database import Database
-from sepsat.service.store.schema import Now, chunks, jobs
+from sepsat.service.store.schema import Now, jobs
+from sepsat.service.store.users import Users
 
-_CHUNK_BYTES = 2**20
 _EXPIRY_BATCH = 500
-_PLAIN = [jobs.c[name] for name in Job.model_fields if name != "result"]
+_PLAIN = [queue.PLACE, *(jobs.c[name] for name in Job.model_fields if name not in ("result", "place"))]
 _WHOLE = [*_PLAIN, jobs.c.result]
 _BRIEF = [*_PLAIN, jobs.c.summary.label("result")]
+_ANY_JOB = Filter()
 _Row = Row[*tuple[Any, ...]]
 
 
@@ -32,8 +36,8 @@ class NoSuchJob(SepsatError):
         super().__init__("there is no such job")
 
 
-class QueueFull(SepsatError):
-    """As many jobs wait as the server allows."""
+class CannotContinue(SepsatError):
+    """The job has not finished, or its file is gone."""
 
 
 class KeyReused(SepsatError):
@@ -52,6 +56,10 @@ class Submission(NamedTuple):
     fingerprint: str
     """A digest of the request, which a retry under the same key must match."""
     key: str | None = None
+    """Unique among all owners."""
+    owner: str = OPERATOR.name
+    batch: str | None = None
+    initial: str | None = None
 
 
 class Lease(NamedTuple):
@@ -71,8 +79,8 @@ class Checkpoint:
 
 class Claim(NamedTuple):
     job: Job
-    seconds: float
-    """Solving time that earlier attempts used."""
+    initial: str | None
+    """The answer that the job brought."""
 
     @property
     def lease(self) -> Lease:
@@ -82,95 +90,139 @@ class Claim(NamedTuple):
 class Store:
     def __init__(self, url: str | URL) -> None:
         self.database = Database(url)
+        self.users = Users(self.database)
+        self.budget = Budget(self.database)
 
     def add(self, submission: Submission, content: IO[bytes], max_queue: int) -> tuple[Job, bool]:
         """Store a job with its file. Returns the job, and False if its key had been used for it before."""
         job_id = uuid.uuid4().hex
-        content.seek(0)
+        with files.storing(self.database, job_id, content) as connection:
+            return self._enqueue(connection, job_id, submission, max_queue)
+
+    def add_continuation(
+        self, submission: Submission, parent_id: str, start: Result | None, max_queue: int
+    ) -> tuple[Job, bool]:
+        """As `add`, with the file of a finished job, and a result to go on from."""
+        job_id = uuid.uuid4().hex
+        kept = select(jobs.c.initial).where(jobs.c.id == parent_id, jobs.c.has_input)
         with self.database.writing() as connection:
-            for position, chunk in enumerate(iter(lambda: content.read(_CHUNK_BYTES), b"")):
-                connection.execute(insert(chunks), {"job_id": job_id, "position": position, "content": chunk})
-            self.database.exclude_others(connection)
-            if earlier := _with_key(connection, submission.key, submission.fingerprint):
-                connection.rollback()
-                return earlier, False
-            _require_room(connection, max_queue)
-            values = {
-                "id": job_id,
-                "idempotency_key": submission.key,
-                "fingerprint": submission.fingerprint,
-                "name": submission.name,
-                "state": "queued",
-                "options": submission.options.model_dump_json(),
-                "on_qpu": submission.options.may_spend,
-                "variables": submission.variables,
-                "clauses": submission.clauses,
-            }
-            return _job(
-                connection.execute(insert(jobs).values(created=Now()).returning(*_WHOLE), values).one()
-            ), True
+            if (parent := connection.execute(kept.with_for_update(read=True)).first()) is None:
+                raise CannotContinue("the job's file is no longer kept: submit it again with this answer")
+            files.copy_between(connection, parent_id, job_id)
+            submission = submission._replace(initial=parent.initial)
+            values = {"parent": parent_id, **(_result_values(start) if start else {})}
+            return self._enqueue(connection, job_id, submission, max_queue, **values)
+
+    def _enqueue(
+        self, connection: Connection, job_id: str, submission: Submission, max_queue: int, **values: Any
+    ) -> tuple[Job, bool]:
+        self.database.exclude_others(connection)
+        if earlier := _with_key(connection, submission.key, submission.fingerprint):
+            connection.rollback()
+            return earlier, False
+        queue.require_room(connection, submission.owner, max_queue)
+        values |= submission._asdict() | {
+            "id": job_id,
+            "state": "queued",
+            "options": submission.options.model_dump_json(),
+            "on_qpu": submission.options.may_spend,
+            "turn": queue.next_turn(connection, submission.owner),
+            "has_input": True,
+        }
+        values["idempotency_key"] = values.pop("key")
+        connection.execute(insert(jobs).values(created=Now()), values)
+        return _job(connection.execute(select(*_WHOLE).where(jobs.c.id == job_id)).one()), True
 
     def replay(self, key: str, fingerprint: str) -> Job | None:
         with self.database.reading() as connection:
             return _with_key(connection, key, fingerprint)
 
-    def require_room(self, max_queue: int, key: str | None) -> None:
-        """Refuse a request before its upload if the queue is full, unless it is a retry."""
+    def has_key(self, key: str) -> bool:
         with self.database.reading() as connection:
-            if key is None or not connection.scalar(select(jobs.c.id).where(jobs.c.idempotency_key == key)):
-                _require_room(connection, max_queue)
+            return connection.scalar(select(jobs.c.id).where(jobs.c.idempotency_key == key)) is not None
+
+    def require_room(self, max_queue: int, owner: str) -> None:
+        with self.database.reading() as connection:
+            queue.require_room(connection, owner, max_queue)
 
     def get(self, job_id: str) -> Job:
         return _job(self._row(job_id, *_WHOLE))
 
-    def revision(self, job_id: str) -> int:
-        """A number that grows whenever the job's state, result or spending changes."""
-        return int(self._row(job_id, jobs.c.revision).revision)
+    def owner(self, job_id: str) -> str:
+        return str(self._row(job_id, jobs.c.owner).owner)
+
+    def progress(self, job_id: str) -> Progress:
+        return Progress(
+            **self._row(job_id, jobs.c.state, queue.PLACE, jobs.c.seconds, jobs.c.revision)._asdict()
+        )
 
     def outline(self, job_id: str) -> list[OutlineNode] | None:
         text = self._row(job_id, jobs.c.outline).outline
         return None if text is None else [OutlineNode(*node) for node in json.loads(text)]
 
-    def page(self, limit: int, before: int | None = None, state: State | None = None) -> Page:
-        query = select(jobs.c.number, *_BRIEF).order_by(jobs.c.number.desc()).limit(limit + 1)
+    def page(self, limit: int, before: int | None = None, wanted: Filter = _ANY_JOB) -> Page:
+        query = select(jobs.c.number, *_BRIEF).where(*_conditions(wanted))
+        query = query.order_by(jobs.c.number.desc()).limit(limit + 1)
         if before is not None:
             query = query.where(jobs.c.number < before)
-        if state is not None:
-            query = query.where(jobs.c.state == state)
         with self.database.reading() as connection:
             rows = connection.execute(query).all()
         following = rows[limit - 1].number if len(rows) > limit else None
         return Page(jobs=[_job(row) for row in rows[:limit]], next=following)
 
+    def batches(self, owner: str | None) -> list[Batch]:
+        """Newest first."""
+        groups = jobs.c.batch, jobs.c.owner, jobs.c.state
+        query = select(*groups, func.count(), func.min(jobs.c.created)).group_by(*groups)
+        query = query.where(jobs.c.batch.is_not(None), *_conditions(Filter(owner=owner)))
+        found: dict[tuple[str, str], Batch] = {}
+        with self.database.reading() as connection:
+            for name, user, state, count, created in connection.execute(
+                query.order_by(func.min(jobs.c.created))
+            ):
+                batch = found.setdefault((name, user), Batch(name=name, owner=user, created=created, jobs={}))
+                batch.jobs[state] = count
+        return list(found.values())[::-1]
+
     def count(self, state: State) -> int:
         with self.database.reading() as connection:
-            return _count(connection, state)
+            return connection.execute(select(func.count()).where(jobs.c.state == state)).scalar_one()
 
     def cancel(self, job_id: str) -> bool:
         """Ask a running job's worker to stop. A waiting job ends at once, and the answer is then True."""
+        return bool(self._cancel(jobs.c.id == job_id))
+
+    def cancel_batch(self, batch: str, owner: str) -> list[str]:
+        """As `cancel`, in one step, so that no job starts meanwhile. Returns those that were waiting."""
+        return self._cancel((jobs.c.batch == batch) & (jobs.c.owner == owner))
+
+    def _cancel(self, which: ColumnElement[bool]) -> list[str]:
         with self.database.writing() as connection:
-            unfinished = (jobs.c.id == job_id) & jobs.c.state.not_in(FINAL_STATES)
+            unfinished = which & jobs.c.state.not_in(FINAL_STATES)
             connection.execute(update(jobs).where(unfinished).values(cancelling=True))
-            return _move(connection, unfinished & (jobs.c.state == "queued"), "cancelled")
+            return _move(connection, which & queue.WAITING, "cancelled")
 
     def delete(self, job_id: str) -> None:
-        with self.database.writing() as connection:
-            if not connection.execute(delete(jobs).where(jobs.c.id == job_id)).rowcount:
-                raise NoSuchJob
-            connection.execute(delete(chunks).where(chunks.c.job_id == job_id))
+        if not self._delete(jobs.c.id == job_id):
+            raise NoSuchJob
 
     def expire(self, retention: float) -> int:
         """Delete a batch of the jobs that ended more than `retention` seconds ago."""
         old = select(jobs.c.number).where(jobs.c.finished < Now() - retention).limit(_EXPIRY_BATCH)
+        return self._delete(jobs.c.number.in_(old))
+
+    def _delete(self, which: ColumnElement[bool]) -> int:
         with self.database.writing() as connection:
-            return connection.execute(delete(jobs).where(jobs.c.number.in_(old))).rowcount
+            deleted = connection.scalars(delete(jobs).where(which).returning(jobs.c.id)).all()
+            files.drop(connection, deleted)
+        return len(deleted)
 
     def claim(self, lease_seconds: float, on_qpu: bool | None = None) -> Claim | None:
-        """Lease the job that has waited longest: among those that do or do not use the QPU, if told."""
-        waiting = select(jobs.c.number).where(jobs.c.state == "queued")
+        """Lease the job whose turn it is: among those that do or do not use the QPU, if told."""
+        waiting = select(jobs.c.number).where(queue.WAITING)
         if on_qpu is not None:
             waiting = waiting.where(jobs.c.on_qpu == on_qpu)
-        first = waiting.order_by(jobs.c.number).limit(1).with_for_update(skip_locked=True)
+        first = waiting.order_by(*queue.ORDER).limit(1).with_for_update(skip_locked=True)
         taking = update(jobs).where(jobs.c.number == first.scalar_subquery())
         taking = taking.values(
             state="running",
@@ -180,21 +232,19 @@ class Store:
             leased_until=Now() + lease_seconds,
         )
         with self.database.writing() as connection:
-            row = connection.execute(taking.returning(*_WHOLE, jobs.c.seconds)).first()
-        return None if row is None else Claim(_job(row), row.seconds)
+            if (job_id := connection.scalar(taking.returning(jobs.c.id))) is None:
+                return None
+            row = connection.execute(select(*_WHOLE, jobs.c.initial).where(jobs.c.id == job_id)).one()
+        return Claim(_job(row), row.initial)
 
     def copy_file(self, job_id: str, destination: IO[bytes]) -> None:
-        """Write out an unfinished job's file. It is one statement, so the copy is whole or empty."""
-        query = select(chunks.c.content).where(chunks.c.job_id == job_id).order_by(chunks.c.position)
-        with (
-            self.database.reading() as connection,
-            connection.execute(query, execution_options={"yield_per": 4}) as rows,
-        ):
-            destination.writelines(rows.scalars())
-        destination.flush()
+        files.copy_out(self.database, job_id, destination)
 
-    def save(self, lease: Lease, checkpoint: Checkpoint, lease_seconds: float) -> bool:
-        """Store a checkpoint and renew the lease. True if the job is to be cancelled."""
+    def save(self, lease: Lease, checkpoint: Checkpoint, lease_seconds: float, *, ask: bool = False) -> bool:
+        """Store a checkpoint and renew the lease. True if the job is to be cancelled.
+
+        With `ask`, its QPU time includes a submission that waits. `OverBudget` refuses it and stores nothing.
+        """
         values = _checkpoint_values(checkpoint)
         changed = 1 if checkpoint.result else case((jobs.c.qpu_seconds != checkpoint.qpu_seconds, 1), else_=0)
         renewal = update(jobs).where(_held(lease))
@@ -202,20 +252,25 @@ class Store:
             leased_until=Now() + lease_seconds, revision=jobs.c.revision + changed, **values
         )
         with self.database.writing() as connection:
-            cancelling = connection.scalar(renewal.returning(jobs.c.cancelling))
-        if cancelling is None:
-            raise LeaseLost
+            cancelling = self._charged(connection, lease, checkpoint, ask).cancelling
+            connection.execute(renewal)
         return bool(cancelling)
 
     def end(self, lease: Lease, state: State, checkpoint: Checkpoint, error: str | None = None) -> State:
         """Give a job up, finished or back to the queue. Returns its new state."""
         values = _checkpoint_values(checkpoint)
         with self.database.writing() as connection:
-            if state == "queued" and _locked(connection, _held(lease)).cancelling:
+            if self._charged(connection, lease, checkpoint, ask=False).cancelling and state == "queued":
                 state = "cancelled"
-            if not _move(connection, _held(lease), state, error=error, **values):
-                raise LeaseLost
+            _move(connection, _held(lease), state, error=error, **values)
         return state
+
+    def _charged(self, connection: Connection, lease: Lease, checkpoint: Checkpoint, ask: bool) -> _Row:
+        """Lock a job, and charge its owner the change in its QPU time."""
+        row = _locked(connection, _held(lease))
+        if change := checkpoint.qpu_seconds - row.qpu_seconds:
+            self.budget.charge(connection, lease.job_id, row.owner, change, ask)
+        return row
 
     def crash(self, lease: Lease, reason: str, max_crashes: int, *, if_lapsed: bool = False) -> State:
         """Queue a job again after the loss of its worker, or fail it if that keeps happening."""
@@ -253,14 +308,34 @@ def _job(row: _Row) -> Job:
     return Job.model_validate(row._asdict() | parsed)
 
 
+def _conditions(wanted: Filter) -> list[ColumnElement[bool]]:
+    exact = wanted.model_dump(include={"state", "batch", "owner"}, exclude_none=True)
+    conditions = [jobs.c[name] == value for name, value in exact.items()]
+    if wanted.search:
+        text = wanted.search.replace("\0", "\ufffd")
+        conditions.append(
+            jobs.c.name.icontains(text, autoescape=True)
+            | jobs.c.batch.icontains(text, autoescape=True)
+            | jobs.c.id.startswith(text, autoescape=True)
+        )
+    return conditions
+
+
+def _result_values(result: Result) -> dict[str, Any]:
+    return {
+        "result": result.model_dump_json(),
+        "summary": result.model_dump_json(exclude={"assignment", "values", "history", "bounds"}),
+        "outline": json.dumps(result.tree.outline),
+    }
+
+
 def _checkpoint_values(checkpoint: Checkpoint) -> dict[str, Any]:
     values: dict[str, Any] = {"seconds": checkpoint.seconds, "qpu_seconds": checkpoint.qpu_seconds}
     if result := checkpoint.result:
-        values["result"] = result.model_dump_json()
-        values["summary"] = result.model_dump_json(exclude={"assignment", "values", "history", "bounds"})
-        # A resumed solve that has built no tree yet leaves the earlier one in place.
-        outline = json.dumps(result.tree.outline)
-        values["outline"] = outline if result.tree.outline else func.coalesce(jobs.c.outline, outline)
+        values |= _result_values(result)
+        if not result.tree.outline:
+            # A resumed solve that has built no tree yet leaves the earlier one in place.
+            values["outline"] = func.coalesce(jobs.c.outline, values["outline"])
     return values
 
 
@@ -269,21 +344,18 @@ def _held(lease: Lease) -> ColumnElement[bool]:
 
 
 def _locked(connection: Connection, held: ColumnElement[bool]) -> _Row:
-    row = connection.execute(select(jobs.c.cancelling, jobs.c.crashes).where(held).with_for_update()).first()
+    columns = jobs.c.cancelling, jobs.c.crashes, jobs.c.owner, jobs.c.qpu_seconds
+    row = connection.execute(select(*columns).where(held).with_for_update()).first()
     if row is None:
         raise LeaseLost
     return row
 
 
-def _move(connection: Connection, which: ColumnElement[bool], state: State, **values: Any) -> bool:
-    """Take a job to a state in which no worker holds it. A finished job's file is dropped."""
-    final = state in FINAL_STATES
-    values |= {"state": state, "leased_until": None, "finished": Now() if final else None}
+def _move(connection: Connection, which: ColumnElement[bool], state: State, **values: Any) -> list[str]:
+    """Take jobs to a state in which no worker holds them. Returns their ids."""
+    values |= {"state": state, "leased_until": None, "finished": Now() if state in FINAL_STATES else None}
     moving = update(jobs).where(which).values(revision=jobs.c.revision + 1, **values)
-    job_id = connection.scalar(moving.returning(jobs.c.id))
-    if job_id and final:
-        connection.execute(delete(chunks).where(chunks.c.job_id == job_id))
-    return job_id is not None
+    return list(connection.scalars(moving.returning(jobs.c.id)))
 
 
 def _with_key(connection: Connection, key: str | None, fingerprint: str) -> Job | None:
@@ -293,12 +365,3 @@ def _with_key(connection: Connection, key: str | None, fingerprint: str) -> Job 
     if row is not None and row.fingerprint != fingerprint:
         raise KeyReused("this Idempotency-Key was used for a different file, name or options")
     return None if row is None else _job(row)
-
-
-def _count(connection: Connection, state: State) -> int:
-    return connection.execute(select(func.count()).where(jobs.c.state == state)).scalar_one()
-
-
-def _require_room(connection: Connection, max_queue: int) -> None:
-    if _count(connection, "queued") >= max_queue:
-        raise QueueFull(f"the queue is at this server's max_queue of {max_queue} jobs")

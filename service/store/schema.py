@@ -72,16 +72,26 @@ jobs = Table(
     Column("seconds", Double, nullable=False, default=0.0),
     Column("qpu_seconds", Double, nullable=False, default=0.0),
     Column("revision", Integer, nullable=False, default=0),
+    Column("owner", Text, nullable=False),
+    Column("batch", AnyText),
+    Column("parent", Text),
+    Column("turn", BigInteger, nullable=False),
+    Column("has_input", Boolean, nullable=False),
     Column("error", AnyText),
     # The large columns come last, so that SQLite reaches the others without reading them.
     Column("summary", Text),
     Column("outline", Text),
     Column("result", Text),
+    Column("initial", Text),
     Index("jobs_by_state", "state", "number"),
     Index("jobs_by_finish", "finished"),
+    Index("jobs_by_turn", "state", "turn", "number"),
+    Index("jobs_by_owner", "owner", "number"),
+    Index("jobs_by_owners_turn", "owner", "state", "turn"),
+    Index("jobs_by_batch", "batch", "owner"),
+    Index("jobs_by_input", "has_input", "finished"),
 )
 
-# The files of unfinished jobs. In the database, they are committed with their job and reach every server.
 chunks = Table(
     "chunks",
     metadata,
@@ -89,3 +99,34 @@ chunks = Table(
     Column("position", Integer, primary_key=True),
     Column("content", LargeBinary, nullable=False),
 )
+
+# Files whose first chunks are stored, and whose job is not yet.
+uploads = Table(
+    "uploads", metadata, Column("job_id", Text, primary_key=True), Column("touched", Double, nullable=False)
+)
+
+users = Table(
+    "users",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("admin", Boolean, nullable=False),
+    Column("token_digest", Text, unique=True),
+)
+
+# QPU seconds a month. The server's own has an empty owner.
+budgets = Table(
+    "budgets", metadata, Column("owner", Text, primary_key=True), Column("seconds", Double, nullable=False)
+)
+
+charges = Table(
+    "charges",
+    metadata,
+    Column("job_id", Text, primary_key=True),
+    Column("month", Text, primary_key=True),
+    Column("owner", Text, nullable=False),
+    Column("seconds", Double, nullable=False),
+    Index("charges_by_month", "month", "owner"),
+)
+
+# One row, which is rewritten to learn whether the database takes writes.
+heartbeat = Table("heartbeat", metadata, Column("written", Double, nullable=False))

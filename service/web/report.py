@@ -5,13 +5,16 @@ import hashlib
 import html
 import json
 import re
+from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
+from typing import NamedTuple
 
 from sepsat.formula.errors import UsageError
+from sepsat.options import Options
 from sepsat.result import Result
 
-_SCRIPTS = ("elements.js", "charts.js", "result.js")
+_SCRIPTS = ("elements.js", "sources.js", "terms.js", "charts.js", "result.js")
 _START = """
 const data = parseJson(document.querySelector("#data").textContent);
 resultView(document.querySelector("#result"))(data.result, data.outline);
@@ -24,9 +27,11 @@ _PAGE = """<!doctype html>
 <title>{name} - sepsat</title>
 <style>{style}</style>
 <main class="report">
-  <p class="eyebrow">sepsat report</p>
+  <p class="eyebrow">Report by sepsat {version}</p>
   <h1>{name}</h1>
+  <p id="size" class="muted">{size}</p>
   <div id="result"></div>
+  {options}
 </main>
 <script type="application/json" id="data">{data}</script>
 <script type="module">{script}</script>
@@ -34,14 +39,22 @@ _PAGE = """<!doctype html>
 """
 
 
-def write_report(path: Path | str, name: str, result: Result) -> None:
+class Setting(NamedTuple):
+    """What a result does not say about its solve."""
+
+    options: Options
+    variables: int
+    clauses: int
+
+
+def write_report(path: Path | str, name: str, result: Result, setting: Setting | None = None) -> None:
     try:
-        Path(path).write_text(_render(name, result), encoding="utf-8", errors="replace", newline="\n")
+        Path(path).write_bytes(render_report(name, result, setting))
     except OSError as error:
         raise UsageError(f"cannot write the report {path}: {error.strerror}") from None
 
 
-def _render(name: str, result: Result) -> str:
+def render_report(name: str, result: Result, setting: Setting | None) -> bytes:
     style = _asset("style.css")
     # In one script the modules see each other's names, so their imports go.
     script = re.sub(r"(?m)^import [^;]+;", "", "".join(map(_asset, _SCRIPTS))) + _START
@@ -53,7 +66,21 @@ def _render(name: str, result: Result) -> str:
         style=style,
         data=json.dumps(data).replace("<", "\\u003c"),
         script=script,
+        version=version("sepsat"),
+        size=f"{setting.variables:,} variables, {setting.clauses:,} clauses" if setting else "",
+        options=_options_card(setting.options) if setting else "",
+    ).encode(errors="replace")
+
+
+def _options_card(options: Options) -> str:
+    in_force = options.model_dump(mode="json", exclude_none=True)
+    in_force |= {"time_limit": f"{options.seconds:g}", "workers": options.threads}
+    rows = "".join(
+        f"<li><span>{name}</span><strong>{html.escape(str(value))}</strong></li>"
+        for name, value in in_force.items()
     )
+    heading = "<header><h3>Options</h3></header>"
+    return f'<section id="options" class="card">{heading}<ul class="values">{rows}</ul></section>'
 
 
 def _asset(name: str) -> str:

@@ -8,10 +8,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from sepsat.options import Options
 from sepsat.service import metrics
 from sepsat.service.jobs import FINAL_STATES, State
 from sepsat.service.logs import log
 from sepsat.service.settings import Settings
+from sepsat.service.store.budget import OverBudget
 from sepsat.service.store.database import Unavailable
 from sepsat.service.store.jobs import Checkpoint, Claim, LeaseLost, Store
 from sepsat.service.workers.protocol import OverMemory, Report, Signal, Solve, Worker, WorkerLost
@@ -41,10 +43,13 @@ class Attempt:
     ) -> None:
         self._job, self._lease = claim.job, claim.lease
         self._worker, self._store, self._settings, self._shutdown = worker, store, settings, shutdown
-        self._earlier = Checkpoint(claim.seconds, claim.job.qpu_seconds, claim.job.result)
+        self._earlier = Checkpoint(claim.job.seconds, claim.job.qpu_seconds, claim.job.result)
         self._unsaved = replace(self._earlier, result=None)
         self._result = claim.job.result
-        self._waiting_submissions = 0
+        self._initial = (claim.job.result and claim.job.result.assignment) or claim.initial
+        self._asked_qpu_seconds: float | None = None
+        """The job's total with the submission that waits. A solve has one waiting at a time."""
+        self._warnings: list[str] = []
         self._last_report = self._last_save = time.monotonic()
         self._stop_reason: _StopReason | None = None
         self._stopped_at = 0.0
@@ -66,6 +71,9 @@ class Attempt:
         """Follow the worker to its end. Returns the write that says how it went."""
         try:
             self._start(scheduler)
+        except OverBudget as refusal:
+            message = str(refusal)
+            return lambda: self._end("failed", message)
         except (OSError, Unavailable) as error:
             log.warning("cannot start: %s", error)
             self._shutdown.stopping.wait(_RETRY_SECONDS)
@@ -93,15 +101,28 @@ class Attempt:
         spreads = job.variables >= settings.spread_variables
         spreads &= job.options.strategy == "auto" and not job.options.method
         task = Solve(
-            what_is_left(job.options, self._earlier),
+            self._within_budget(what_is_left(job.options, self._earlier)),
             settings.limits,
             job.id,
-            initial=job.result.assignment if job.result else None,
+            initial=self._initial,
             scheduler=scheduler if spreads else None,
         )
         with tempfile.TemporaryFile() as content:
             self._store.copy_file(job.id, content)
             self._worker.start(task, content)
+
+    def _within_budget(self, options: Options) -> Options:
+        """A solve that knows how little is left can plan for it. Each submission is still asked for."""
+        if not options.may_spend:
+            return options
+        if options.sampler != "qpu":
+            # The price of a class's first call is known only afterwards.
+            self._store.budget.require_some(self._job.owner)
+        left = self._store.budget.left(self._job.owner)
+        if left >= options.max_qpu_seconds:
+            return options
+        self._warnings = [f"this month's QPU budget lowered max_qpu_seconds to {left:.3g}"]
+        return options.model_copy(update={"max_qpu_seconds": left})
 
     def _follow(self) -> Report:
         while True:
@@ -110,7 +131,7 @@ class Attempt:
                 if report.ended:
                     return report
             now = time.monotonic()
-            if self._waiting_submissions or now - self._last_save >= _SAVE_SECONDS:
+            if self._asked_qpu_seconds is not None or now - self._last_save >= _SAVE_SECONDS:
                 self._save()
             if self._shutdown.stopping.is_set():
                 self._stop("shutdown")
@@ -126,6 +147,7 @@ class Attempt:
         self._last_report = time.monotonic()
         self._unsaved.seconds = max(self._unsaved.seconds, self._earlier.seconds + report.seconds)
         if report.result:
+            report.result.warnings = self._warnings + report.result.warnings
             before = self._result.sampler if self._result else None
             self._result = self._unsaved.result = continued(self._earlier, report.result)
             usage = self._result.sampler
@@ -135,24 +157,28 @@ class Attempt:
                 # Nothing more can be sent, so the estimates give way to the bill.
                 self._unsaved.qpu_seconds = usage.committed_qpu_seconds
         if report.qpu_seconds is not None:
-            self._unsaved.qpu_seconds = self._earlier.qpu_seconds + report.qpu_seconds
-            self._waiting_submissions += 1
+            self._asked_qpu_seconds = self._earlier.qpu_seconds + report.qpu_seconds
 
     def _save(self) -> None:
         """While the store is away the solve goes on, but no QPU submission leaves."""
+        asked = None if self._stop_reason else self._asked_qpu_seconds
+        checkpoint = self._unsaved if asked is None else replace(self._unsaved, qpu_seconds=asked)
         try:
-            cancelled = self._store.save(self._lease, self._unsaved, self._settings.lease)
+            cancelled = self._store.save(self._lease, checkpoint, self._settings.lease, ask=asked is not None)
         except LeaseLost:
             self._stop("lease lost")
+        except OverBudget as refusal:
+            log.info("%s", refusal)
+            self._asked_qpu_seconds = None
+            self._worker.send(Signal.SPENDING_REFUSED)
         except Unavailable:
             pass
         else:
-            self._unsaved.result = None
+            self._unsaved, self._asked_qpu_seconds = replace(checkpoint, result=None), None
             if cancelled:
                 self._stop("cancel")
-            for _ in range(0 if self._stop_reason else self._waiting_submissions):
+            elif asked is not None:
                 self._worker.send(Signal.SPENDING_STORED)
-            self._waiting_submissions = 0
         self._last_save = time.monotonic()
 
     def _stop(self, reason: _StopReason) -> None:

@@ -1,14 +1,16 @@
 """Moving jobs from the queue to the workers: a thread for each worker, and one that keeps house."""
 
-import os
 import threading
 import time
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from sepsat.options import Options
 from sepsat.service import metrics
+from sepsat.service.health import Health
 from sepsat.service.logs import about_job, log
 from sepsat.service.settings import Settings
+from sepsat.service.store import files
 from sepsat.service.store.database import Unavailable
 from sepsat.service.store.jobs import Claim, Lease, LeaseLost, Store
 from sepsat.service.workers.attempt import Attempt, Shutdown, record_end
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from sepsat.service.workers.remote import Capacity
 
 _HOUSEKEEPING_SECONDS = 1.0
+_HEALTH_SECONDS = 5.0
 
 
 class _Lane:
@@ -36,6 +39,7 @@ class Dispatcher:
 
     def __init__(self, store: Store, settings: Settings) -> None:
         self.shutdown = Shutdown()
+        self.health = Health(store.database)
         self._store, self._settings = store, settings
         self._capacity = _connect(settings.scheduler) if settings.scheduler else None
         self._local = _Lane(on_qpu=True if self._capacity else None)
@@ -45,7 +49,7 @@ class Dispatcher:
 
     def start(self) -> None:
         workers = self._settings.workers
-        for _ in range(os.cpu_count() or 1 if workers is None else workers):
+        for _ in range(Options().threads if workers is None else workers):
             self._add(self._local, LocalWorker())
         self._housekeeper.start()
 
@@ -113,18 +117,19 @@ class Dispatcher:
         while not self.shutdown.draining.is_set():
             try:
                 self._follow_cluster()
+                self.health.fault(_HEALTH_SECONDS)
                 lapsed = self._store.lapsed(except_jobs=self._running)
                 if outage:
-                    log.info("the database is back")
                     # No server could renew its leases meanwhile, so each gets a chance to.
                     outage, calm_from = False, time.monotonic() + self._settings.lease
                 if time.monotonic() >= calm_from:
                     self._recover(lapsed)
                 if self._settings.retention and (expired := self._store.expire(self._settings.retention)):
                     log.info("deleted %d jobs past their retention", expired)
-            except Unavailable as error:
-                if not outage:
-                    log.warning("%s", error)
+                files.expire(self._store.database, self._settings.keep_inputs)
+                self._store.database.shrink()
+            except Unavailable:
+                self.health.fault(max_age=0)
                 outage = True
             except Exception:
                 log.exception("internal error")

@@ -1,6 +1,7 @@
 """The inside of a worker process: one task after another, for as long as its server lives."""
 
 import importlib
+import io
 import logging
 import os
 import queue
@@ -15,9 +16,12 @@ from multiprocessing.reduction import recv_handle
 from typing import IO, Any
 
 import sepsat
+from sepsat.decompose.leaves import SamplerSpent
 from sepsat.formula.deadline import Deadline, Expired
-from sepsat.formula.errors import SamplerError, SepsatError
+from sepsat.formula.errors import InputError, SamplerError, SepsatError
+from sepsat.formula.formats.content import opened
 from sepsat.formula.formats.limits import Limits as FileLimits
+from sepsat.formula.formats.solutions import read_solution, to_bits
 from sepsat.result import Result
 from sepsat.service.logs import log, log_to_stderr
 from sepsat.service.workers.protocol import TICK_SECONDS, Check, Report, Signal, Solve, Task
@@ -25,6 +29,7 @@ from sepsat.service.workers.protocol import TICK_SECONDS, Check, Report, Signal,
 _SETTLE_SECONDS = 1.0
 _MOST_IDLE_THREADS = 40
 _ORPHAN_SECONDS = 2.0
+_COUNTING_BYTES = 2**20
 
 
 class _Channel:
@@ -32,7 +37,7 @@ class _Channel:
 
     def __init__(self, connection: Connection) -> None:
         self.stopped = threading.Event()
-        self.spending_stored = threading.Semaphore(0)
+        self.verdicts: queue.SimpleQueue[Signal] = queue.SimpleQueue()
         self._connection = connection
         self._clock = Deadline()
         self._lock = threading.Lock()
@@ -45,9 +50,12 @@ class _Channel:
 
     def spend(self, qpu_seconds: float) -> None:
         self.report(qpu_seconds=qpu_seconds)
-        while not self.spending_stored.acquire(timeout=TICK_SECONDS):
-            if self.stopped.is_set() or self._ended.is_set():
-                raise Expired
+        while not (self.stopped.is_set() or self._ended.is_set()):
+            with suppress(queue.Empty):
+                if self.verdicts.get(timeout=TICK_SECONDS) is Signal.SPENDING_REFUSED:
+                    raise SamplerSpent("this month's QPU budget allows no further submission")
+                return
+        raise Expired
 
     def report(self, **fields: Any) -> None:
         with self._lock, suppress(OSError):
@@ -112,7 +120,7 @@ def _listen(connection: Connection, tasks: queue.SimpleQueue[tuple[Task, IO[byte
             elif channel and message is Signal.STOP:
                 channel.stopped.set()
             elif channel:
-                channel.spending_stored.release()
+                channel.verdicts.put(message)
     # The server is gone. A running solve gets a moment to cancel its QPU submissions.
     if channel:
         channel.stopped.set()
@@ -140,8 +148,33 @@ def _outcome(task: Task, content: IO[bytes], channel: _Channel) -> dict[str, Any
 def _check(task: Check, content: IO[bytes]) -> dict[str, Any]:
     options = task.options
     limits = FileLimits(max_variables=task.limits.max_variables, max_bytes=task.limits.max_bytes)
+    _require_size(content, limits)
     problem = sepsat.read(content, format=options.format, maximize=options.maximize, limits=limits)
-    return {"variables": len(problem.labels or range(problem.num_bits)), "clauses": problem.num_clauses}
+    return {
+        "variables": len(problem.labels or range(problem.num_bits)),
+        "clauses": problem.num_clauses,
+        "initial": None if task.initial is None else _starting_answer(task.initial, problem, limits),
+    }
+
+
+def _require_size(file: IO[bytes], limits: FileLimits) -> None:
+    """Unpack it once without keeping anything, so that an archive past the limit takes no memory."""
+    with opened(file, limits) as content:
+        while content.read(_COUNTING_BYTES):
+            pass
+    file.seek(0)
+
+
+def _starting_answer(solution: bytes, problem: sepsat.Problem, limits: FileLimits) -> str:
+    try:
+        _require_size(io.BytesIO(solution), limits)
+        assignment = read_solution(solution, problem).assignment
+    except InputError as error:
+        # The line is part of the text, or it would be taken for a line of the problem.
+        raise type(error)(f"in the starting answer, {error}") from None
+    if fault := problem.fault(assignment):
+        raise InputError(f"the starting answer is not feasible: {fault}")
+    return to_bits(assignment)
 
 
 def _solve(task: Solve, content: IO[bytes], channel: _Channel) -> None:

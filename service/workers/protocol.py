@@ -18,6 +18,8 @@ class Check(NamedTuple):
 
     options: Options
     limits: Limits
+    initial: bytes | None = None
+    """A solution file, which must be an answer to it."""
 
 
 class Solve(NamedTuple):
@@ -35,6 +37,7 @@ class Signal(Enum):
     READY = "The worker is free for a task."
     STOP = "End the task now, with the best answer so far."
     SPENDING_STORED = "The QPU submission that was reported may leave."
+    SPENDING_REFUSED = "The budget does not allow the QPU submission that was reported."
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,8 @@ class Report:
     error: SepsatError | None = None
     variables: int = 0
     clauses: int = 0
+    initial: str | None = None
+    """The assignment in a check's solution file."""
 
 
 class WorkerLost(Exception):

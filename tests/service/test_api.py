@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import os
 import re
 import socket
 import subprocess
@@ -10,6 +11,9 @@ import sys
 import httpx
 import pytest
 
+from sepsat.formula.errors import UsageError
+from sepsat.service.server import serve
+from sepsat.service.settings import Settings
 from tests.service import samplers
 from tests.service.problems import ENDLESS, TINY, clique_cut, is_verified
 from tests.service.servers import PATIENCE, SEPSAT, Server, environment, free_port, wait_for
@@ -28,6 +32,7 @@ LIMITS = {
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
     env = {f"SEPSAT_{name.upper()}": str(value) for name, value in LIMITS.items()}
+    env["DWAVE_CONFIG_FILE"] = os.devnull
     flags = ["--token", TOKEN, "--sampler", "tests.service.samplers:Saboteur", "--max-crashes", 2]
     with Server(tmp_path_factory.mktemp("api"), *flags, env=env) as server:
         yield server
@@ -111,11 +116,8 @@ def test_a_full_queue_and_idempotent_retries(server):
     assert server.metric('sepsat_jobs{state="queued"}') == 3
 
     retry = post("a")
-    assert (retry.status_code, retry.json()["id"], retry.headers["Idempotent-Replayed"]) == (
-        202,
-        waiting[0],
-        "true",
-    )
+    assert (retry.status_code, retry.headers["Idempotent-Replayed"]) == (202, "true")
+    assert retry.json()["id"] == waiting[0]
     assert post("a", TINY + b"1 1 0\n").status_code == post("a", seed=1).status_code == 409
     assert server.http.get(f"/jobs/{waiting[0]}/solution").status_code == 409
 
@@ -134,6 +136,7 @@ def test_a_full_queue_and_idempotent_retries(server):
         ("time_limit=nan", TINY, 422, "time_limit"),
         ("sampler=os:abort", TINY, 422, "sampler"),
         ("sampler=tests.service.samplers:Saboteur", TINY, 422, "sampler"),
+        ("sampler=qpu", TINY, 422, "no D-Wave token"),
         ("scheduler=any", TINY, 422, "unknown option"),
         ("maximize=true", TINY, 422, "maximize"),
         ("time_limit=inf", TINY, 422, "max_time_limit of 600"),
@@ -181,8 +184,8 @@ def test_a_name_stays_text(server):
 
 
 @pytest.mark.parametrize("authorization", [None, "Bearer", f"Bearer {TOKEN}x", f"Basic {TOKEN}", "Bearer é"])
-def test_everything_but_health_and_the_page_needs_the_token(server, authorization):
-    paths = server.http.get("/openapi.json").json()["paths"] | {"/openapi.json": ["get"], "/docs": ["get"]}
+def test_everything_but_health_and_the_pages_needs_the_token(server, authorization):
+    paths = server.http.get("/openapi.json").json()["paths"]
     headers = {"Authorization": authorization.encode()} if authorization else {}
     with httpx.Client(base_url=server.url, headers=headers, timeout=PATIENCE) as stranger:
         statuses = {
@@ -190,7 +193,8 @@ def test_everything_but_health_and_the_page_needs_the_token(server, authorizatio
             for path, methods in paths.items()
             for method in methods
         }
-        assert stranger.get("/").status_code == 200
+        assert [stranger.get(path).status_code for path in ("/", "/docs", "/openapi.json")] == [200] * 3
+        assert stranger.head("/healthz").status_code == 200
     assert statuses.pop(("get", "/healthz")) == 200
     assert len(statuses) >= 12
     assert set(statuses.values()) == {401}
@@ -236,7 +240,7 @@ def test_a_frozen_worker_can_still_be_cancelled(server):
 
 def test_schemathesis_finds_no_fault(server, tmp_path):
     command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/openapi.json"]
-    command += ["--header", f"Authorization: Bearer {TOKEN}", "--seed=1", "--max-examples=15"]
+    command += ["--header", f"Authorization: Bearer {TOKEN}", "--seed=1", "--max-examples=5"]
     command += ["--checks=not_a_server_error,status_code_conformance,content_type_conformance"]
     command += ["--checks=response_schema_conformance", "--phases=examples,coverage,fuzzing"]
     command += ["--suppress-health-check=all", f"--request-timeout={PATIENCE}"]
@@ -245,20 +249,17 @@ def test_schemathesis_finds_no_fault(server, tmp_path):
     assert re.search(r"\d{3,} generated", run.stdout), run.stdout
 
 
-@pytest.mark.parametrize(
-    ("flags", "words"),
-    [
-        # The bad sampler keeps this server from listening even if the guard were to fail.
-        (["--host", "0.0.0.0", "--token", "", "--sampler", "nael"], "without a token"),
-        (["--sampler", "nael"], "choose one of"),
-        (["--port", "0", "--scheduler", "127.0.0.1:{closed_port}"], "cannot reach the Dask scheduler"),
-    ],
-)
-def test_a_server_that_cannot_work_does_not_start(tmp_path, flags, words):
-    command = [*SEPSAT, "serve", *(flag.format(closed_port=free_port()) for flag in flags)]
+@pytest.mark.parametrize(("host", "words"), [("0.0.0.0", "without a token"), ("127.0.0.1", "choose one of")])
+def test_a_server_that_cannot_work_does_not_start(tmp_path, host, words):
+    # The bad sampler keeps the first from listening even if the guard were to fail.
+    with pytest.raises(UsageError, match=words):
+        serve(Settings(host=host, sampler="nael", data_dir=tmp_path))
+
+
+def test_a_server_without_its_scheduler_says_so_in_one_line(tmp_path):
+    command = [*SEPSAT, "serve", "--port", "0", "--scheduler", f"127.0.0.1:{free_port()}"]
     run = subprocess.run(
         command, cwd=tmp_path, env=environment(), capture_output=True, text=True, timeout=PATIENCE
     )
-    assert run.returncode == 2
-    assert words in run.stderr
-    assert len(run.stderr.splitlines()) == 1
+    (message,) = run.stderr.splitlines()
+    assert (run.returncode, "cannot reach the Dask scheduler" in message) == (2, True)

@@ -1,12 +1,15 @@
 """Servers that are killed, drained, starved of disk or cut off from their database."""
 
+import json
 import resource
 import sqlite3
 import time
 from contextlib import closing
 
 import psutil
+from typer.testing import CliRunner
 
+from sepsat.service.cli.main import app
 from tests.service.problems import ENDLESS, TINY, clique_cut, is_verified
 from tests.service.servers import PATIENCE, Server, wait_for
 
@@ -42,6 +45,7 @@ def test_a_job_resumes_after_every_kind_of_stop_and_finishes_once(tmp_path):
             workers = server.children()
             assert server.terminate() == 0
             assert all(map(is_gone, workers))
+            server.command += ["--drain", "120"]
             server.start()
 
         for attempt, stop in enumerate((kill_workers, kill_server, drain), 2):
@@ -62,9 +66,6 @@ def test_a_job_resumes_after_every_kind_of_stop_and_finishes_once(tmp_path):
         (tmp_path / "hold").touch()
         short = server.submit(SHORT, **ONE_ROUND)
         server.job_when(short, lambda job: job["state"] == "running")
-        server.kill()
-        server.command += ["--drain", "120"]
-        server.start().job_when(short, lambda job: job["attempts"] == 2)
         for worker in server.children():
             worker.terminate()
         server.process.terminate()
@@ -74,27 +75,40 @@ def test_a_job_resumes_after_every_kind_of_stop_and_finishes_once(tmp_path):
         assert f"job={short} done" in server.log
 
 
-def test_a_full_disk_gives_503_and_corrupts_nothing(tmp_path):
-    with Server(tmp_path, "--retention", 3600) as server:
+def test_a_full_disk_is_reported_and_corrupts_nothing(tmp_path):
+    # One file overflows the upload's own temporary file, and one the database.
+    sizes = {"huge": 2**22, "large": 2**21 - 100, "small": 1}
+    for name, size in sizes.items():
+        (tmp_path / name).write_bytes(b"c" * size + b"\n" + TINY)
+    with Server(tmp_path, "--retention", 3600, "--keep-inputs", 0) as server:
         before = server.finished(server.submit(TINY))
         unlimited = server.process.rlimit(resource.RLIMIT_FSIZE)
         server.process.rlimit(resource.RLIMIT_FSIZE, (2**21, unlimited[1]))
-        # The first overflows the upload's own file, and the second the database.
-        for size in (2**22, 2**21 - 100):
-            response = server.http.post("/jobs", content=b"c" * size + b"\n" + TINY)
-            assert (response.status_code, response.headers["Retry-After"]) == (503, "1"), response.text
-        server.process.rlimit(resource.RLIMIT_FSIZE, unlimited)
+        response = server.http.post("/jobs", content=(tmp_path / "large").read_bytes())
+        assert (response.status_code, response.headers["Retry-After"]) == (503, "1"), response.text
 
-        after = server.finished(server.submit(b"c" * 2**22 + b"\n" + TINY))
-        assert [job["id"] for job in server.http.get("/jobs").json()["jobs"]] == [after["id"], before["id"]]
-        assert after["result"]["cost"] == 2
+        batch = ["submit", str(tmp_path / "huge"), str(tmp_path / "small"), "--url", server.url, "--json"]
+        huge, small = json.loads(CliRunner().invoke(app, batch).stdout)
+        assert (huge["state"], small["cost"]) == ("failed", 2)
+        assert "cannot store the upload" in huge["error"]
+
+        # The limit binds the log too, which is still shorter than this.
+        server.process.rlimit(resource.RLIMIT_FSIZE, (2**16, unlimited[1]))
+        wait_for(lambda: server.http.get("/healthz").status_code == 503, "the health check to fail")
+        assert "ERROR the disk takes no writes" in server.log
+        server.process.rlimit(resource.RLIMIT_FSIZE, unlimited)
+        wait_for(lambda: server.http.get("/healthz").is_success, "the health check to pass")
+
+        after = server.finished(server.submit((tmp_path / "huge").read_bytes()))
+        stored = [job["id"] for job in server.http.get("/jobs").json()["jobs"]]
+        assert (stored, after["result"]["cost"]) == ([after["id"], small["job"], before["id"]], 2)
         with closing(sqlite3.connect(server.data_dir / "jobs.db")) as store:
             assert store.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
-            assert store.execute("SELECT count(*) FROM chunks").fetchall() == [(0,)]
             with store:
                 store.execute("UPDATE jobs SET finished = finished - 3601 WHERE id = ?", [before["id"]])
+            wait_for(lambda: not store.execute("SELECT 1 FROM chunks").fetchall(), "the files to be dropped")
         wait_for(lambda: server.http.get(f"/jobs/{before['id']}").status_code == 404, "the job to expire")
-        assert server.job(after["id"]) == after
+        assert server.job(after["id"]) == after | {"has_input": False}
 
 
 def test_two_servers_share_a_database_and_outlast_its_crash(tmp_path, postgresql):
@@ -116,7 +130,7 @@ def test_two_servers_share_a_database_and_outlast_its_crash(tmp_path, postgresql
             assert [response.status_code for response in refusals] == [503] * 3
             assert back.http.get("/metrics").status_code == 200
             (tmp_path / "back" / "hold").unlink()
-            time.sleep(3)  # The lease lapses meanwhile.
+            time.sleep(2)  # The lease lapses meanwhile.
         finally:
             postgresql.start()
         job = front.finished(job_id)

@@ -66,6 +66,26 @@ def test_rounded_weights_are_not_called_optimal_after_a_resume():
     assert continued(Checkpoint(1, 0, first), later).status == "feasible"
 
 
+@pytest.mark.parametrize("precision", [None, 1e-9])
+def test_costs_in_another_unit_are_dropped_and_not_compared(precision):
+    first, later = result(7, bound=6, leaves=3, gain=2), result(7000, 5000, bound=10, leaves=4, gain=2000)
+    later.history[0].source, later.precision = "start", precision
+    whole = continued(Checkpoint(1, 0, first), later)
+    assert (whole.cost, whole.lower_bound, whole.precision) == (5000, 10, precision)
+    assert [step.cost for step in whole.history] == [7000, 5000]
+    assert (whole.sampler.leaves, whole.sampler.gain) == (7, 2000)
+
+
+def test_a_bound_in_another_unit_proves_nothing():
+    """First there is no answer to show the change, and then the answer's cost happens to stay."""
+    later = result(7, 5, bound=1).model_copy(update={"scale": 0.5})
+    later.history[0].source = "start"
+    for first in (result(bound=5), result(7, bound=5).model_copy(update={"scale": 2.0})):
+        whole = continued(Checkpoint(1, 0, first), later)
+        assert (whole.status, whole.cost, whole.lower_bound) == ("feasible", 5, 1)
+        assert any("another unit" in warning for warning in whole.warnings) == (first.cost is not None)
+
+
 def test_defaults_bend_to_the_ceilings_and_requests_do_not():
     limits = Limits(max_time_limit=5, max_qpu_seconds=0.25, max_memory="1GiB", sampler="tabu")
     options = limits.admit({"strategy": "exact"})

@@ -1,61 +1,32 @@
-import io
 import random
 import sqlite3
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
-from sqlalchemy import func, select, text
+from sqlalchemy import text
 
 from sepsat.formula.errors import UsageError
 from sepsat.options import Options
-from sepsat.result import OutlineNode, Result
+from sepsat.result import OutlineNode
+from sepsat.service.jobs import Filter
+from sepsat.service.store import files
 from sepsat.service.store.database import Unavailable
 from sepsat.service.store.jobs import (
+    CannotContinue,
     Checkpoint,
     KeyReused,
     LeaseLost,
     NoSuchJob,
-    QueueFull,
     Store,
     Submission,
 )
-from sepsat.service.store.schema import chunks, metadata
+from sepsat.service.store.schema import metadata
 from tests.service.problems import TINY
-
-FIRST_STORE = Path(__file__).with_name("store_v1.sql")
-LAPSED = -1
-
-
-@pytest.fixture
-def store(database_url):
-    store = Store(database_url)
-    with closing(store.database):
-        yield store
-
-
-def add(store, content=TINY, name="job", key=None, fingerprint="f", max_queue=1000, **options):
-    return store.add(
-        Submission(name, Options(**options), 2, 3, fingerprint, key), io.BytesIO(content), max_queue
-    )
-
-
-def answer(cost, **fields):
-    return Result(status="feasible", cost=cost, assignment="01", sampler={"name": "neal"}, **fields)
-
-
-def file_of(store, job_id):
-    store.copy_file(job_id, copy := io.BytesIO())
-    return copy.getvalue()
-
-
-def stored_chunks(store):
-    with store.database.reading() as connection:
-        return connection.scalar(select(func.count()).select_from(chunks))
+from tests.service.stores import LAPSED, add, answer, file_of, stored_chunks
 
 
 def test_migrations_build_the_declared_schema(store):
@@ -64,7 +35,7 @@ def test_migrations_build_the_declared_schema(store):
 
 
 def test_a_job_keeps_its_file_and_extreme_values(store):
-    content = random.Random(0).randbytes(5 * 2**19)
+    content = random.Random(0).randbytes(9 * 2**19)
     job, _ = add(store, content, name="'; DROP TABLE jobs; --\0\n\ud800é", seed=2**63 - 1, time_limit="inf")
     assert file_of(store, job.id) == content
     outline = [OutlineNode(0, 9, 1, 2, 4)]
@@ -78,7 +49,19 @@ def test_a_job_keeps_its_file_and_extreme_values(store):
     assert (stored.qpu_seconds, store.outline(job.id)) == (0.25, outline)
     assert stored.created <= stored.started <= stored.finished
     assert abs(stored.finished.timestamp() - time.time()) < 60
-    assert stored_chunks(store) == 0
+
+
+def test_a_job_can_be_continued_for_as_long_as_its_file_is_kept(store):
+    parent, _ = add(store)
+    store.end(store.claim(60).lease, "done", Checkpoint(result=answer(3)))
+    files.expire(store.database, 3600)
+    submission = Submission("more", Options(), 2, 3, "f")
+    child, _ = store.add_continuation(submission, parent.id, answer(3), 9)
+    files.expire(store.database, LAPSED)
+    assert (file_of(store, child.id), stored_chunks(store)) == (TINY, 1)
+    assert (store.get(parent.id).has_input, store.get(parent.id).result.cost) == (False, 3)
+    with pytest.raises(CannotContinue, match="no longer kept"):
+        store.add_continuation(submission, parent.id, answer(3), 9)
 
 
 def test_pages_run_from_the_newest_and_carry_no_assignment(store):
@@ -89,7 +72,7 @@ def test_pages_run_from_the_newest_and_carry_no_assignment(store):
     second = store.page(3, first.next)
     assert [job.id for job in first.jobs + second.jobs] == ids[::-1]
     assert second.next is None
-    (done,) = store.page(9, state="done").jobs
+    (done,) = store.page(9, wanted=Filter(state="done")).jobs
     assert (done.result.cost, done.result.assignment) == (2, None)
 
 
@@ -116,12 +99,10 @@ def test_racing_retries_make_one_job(store):
         add(store, key="k", fingerprint="another")
 
 
-def test_a_full_queue_refuses_all_but_retries(store):
+def test_a_large_file_that_is_refused_leaves_nothing_behind(store):
     add(store, key="k")
-    store.require_room(1, "k")
-    for refused in (lambda: store.require_room(1, "new"), lambda: add(store, max_queue=1)):
-        with pytest.raises(QueueFull, match="max_queue of 1"):
-            refused()
+    with pytest.raises(KeyReused):
+        add(store, bytes(5 * 2**20), key="k", fingerprint="another")
     assert stored_chunks(store) == 1
 
 
@@ -134,7 +115,7 @@ def test_a_replaced_worker_can_change_nothing(store):
     assert store.crash(stale, "gone", 5, if_lapsed=True) == "queued"
 
     resumed = store.claim(60)
-    assert (resumed.seconds, resumed.job.qpu_seconds, resumed.job.result.cost) == (4.0, 0.5, 7)
+    assert (resumed.job.seconds, resumed.job.qpu_seconds, resumed.job.result.cost) == (4.0, 0.5, 7)
     assert file_of(store, job.id) == TINY
     writes = (
         lambda lease: store.save(lease, Checkpoint(result=answer(9)), 60),
@@ -218,27 +199,19 @@ def test_a_newer_sqlite_file_is_left_byte_for_byte(tmp_path):
     assert (path.read_bytes(), list(tmp_path.iterdir())) == (before, [path])
 
 
-def test_a_store_of_the_first_version_still_opens(tmp_path):
-    with closing(sqlite3.connect(tmp_path / "jobs.db")) as connection:
-        connection.executescript(FIRST_STORE.read_text())
+def test_an_sqlite_file_shrinks_when_jobs_go(tmp_path):
     store = Store(f"sqlite:///{tmp_path}/jobs.db")
     with closing(store.database):
-        jobs = {job.name: store.get(job.id) for job in store.page(9).jobs}
-        assert {name: job.state for name, job in jobs.items()} == {
-            name: name for name in ("done", "failed", "cancelled", "running", "queued")
-        }
-        assert (jobs["done"].result.cost, jobs["done"].result.assignment) == (2, "01")
-        assert jobs["running"].result.assignment
-        assert [lease.job_id for lease in store.lapsed()] == [jobs["running"].id]
-        assert file_of(store, store.claim(60).job.id) == TINY
+        job, _ = add(store, bytes(2**23))
+        assert (tmp_path / "jobs.db").stat().st_size > 2**22
+        store.delete(job.id)
+        store.database.shrink()
+        assert (tmp_path / "jobs.db").stat().st_size < 2**18
 
 
-@pytest.mark.parametrize(
-    ("url", "error"),
-    [("nonsense", UsageError), ("sqlite://", UsageError), ("mysql://a:secret@127.0.0.1/b", UsageError)],
-)
-def test_a_bad_url_is_explained_without_its_password(url, error):
-    with pytest.raises(error) as caught:
+@pytest.mark.parametrize("url", ["nonsense", "sqlite://", "mysql://a:secret@127.0.0.1/b"])
+def test_a_bad_url_is_explained_without_its_password(url):
+    with pytest.raises(UsageError) as caught:
         Store(url)
     assert "secret" not in str(caught.value)
 

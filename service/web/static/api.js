@@ -1,6 +1,10 @@
 // Calls to the service. The token travels only in the Authorization header.
+//
+// A browser has six connections to a server for all its tabs, so the page polls and never holds one open.
 
-import { byId, parseJson } from "./elements.js";
+import { byId, parseJson, say } from "./elements.js";
+
+const PATIENCE_MILLISECONDS = 15_000;
 
 export class Refusal extends Error {
   constructor(status, { detail, line }) {
@@ -14,7 +18,7 @@ let asking = null;
 /** One dialog serves every request that is waiting. */
 function askForToken() {
   asking ??= new Promise((resolve) => {
-    byId("token-refused").hidden = !sessionStorage.getItem("token");
+    byId("token-refused").hidden = !hasToken();
     byId("token").value = "";
     byId("sign-in").onclose = () => {
       sessionStorage.setItem("token", byId("token").value.trim());
@@ -26,7 +30,15 @@ function askForToken() {
   return asking;
 }
 
-export async function request(path, settings = {}) {
+export const hasToken = () => Boolean(sessionStorage.getItem("token"));
+
+export function signOut() {
+  sessionStorage.removeItem("token");
+  location.assign(location.pathname);
+}
+
+/** Takes the settings of `fetch`. With `impatient`, a server that does not answer is an error too. */
+export async function request(path, { impatient, ...settings } = {}) {
   for (;;) {
     await asking;
     const token = sessionStorage.getItem("token");
@@ -35,6 +47,7 @@ export async function request(path, settings = {}) {
     const response = await fetch(path, {
       ...settings,
       headers: token ? { Authorization: `Bearer ${bytes}` } : {},
+      signal: impatient ? AbortSignal.timeout(PATIENCE_MILLISECONDS) : undefined,
     });
     if (response.ok) return response;
     if (response.status !== 401) throw new Refusal(response.status, await response.json().catch(() => ({})));
@@ -46,18 +59,22 @@ export async function requestJson(path, settings) {
   return parseJson(await (await request(path, settings)).text());
 }
 
+export const poll = (path) => requestJson(path, { impatient: true });
+
+export const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
+
 export function explain(error) {
   return error instanceof Refusal ? error.message : "The server cannot be reached.";
 }
 
-/** Server-sent events, read with fetch because EventSource cannot send a header. */
-export async function* events(path, signal) {
-  const reader = (await request(path, { signal })).body.pipeThrough(new TextDecoderStream()).getReader();
-  let unfinished = "";
-  for (let chunk; !(chunk = await reader.read()).done;) {
-    const lines = (unfinished + chunk.value).split("\n");
-    unfinished = lines.pop();
-    const latest = lines.findLast((line) => line.startsWith("data:"));
-    if (latest) yield parseJson(latest.slice("data:".length));
+/** Run a refresh that will be repeated, and say so at the top of the page if it fails. */
+export async function reportingOutage(refresh) {
+  try {
+    await refresh();
+    say(byId("connection"), "");
+    return true;
+  } catch (error) {
+    say(byId("connection"), `${explain(error)} Trying again.`);
+    return false;
   }
 }

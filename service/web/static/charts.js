@@ -1,44 +1,20 @@
 // The two charts. Each returns a drawing for a given width, and the spots on it that can be inspected.
 
 import { counted, difference, duration, html, number, svg } from "./elements.js";
+import { describeSource } from "./sources.js";
+import { termsOf, tidy } from "./terms.js";
 
-const SHAPES = [
-  "M-4 0a4 4 0 1 0 8 0a4 4 0 1 0-8 0",
-  "M0-5.5 5.5 0 0 5.5-5.5 0Z",
-  "M-3.7-3.7h7.4v7.4h-7.4Z",
-  "M0-5 5 4H-5Z",
-  "M0 5 5-4H-5Z",
-];
-const CLASSICAL_COLOURS = 6;
-
-/** A colour and a shape for each source. The start and the sampler look the same in every chart. */
-export function sourceStyles(history) {
-  const others = new Set(history.map((step) => step.source));
-  others.delete("start");
-  others.delete("sampler");
-  return new Map([
-    ["start", { colour: "start", shape: SHAPES[0] }],
-    ["sampler", { colour: "sampler", shape: SHAPES[1] }],
-    ...[...others].map((source, index) => [
-      source,
-      { colour: `classical-${index % CLASSICAL_COLOURS}`, shape: SHAPES[[0, 2, 3, 4][index % 4]] },
-    ]),
-  ]);
-}
-
-export function marker({ colour, shape }, x, y) {
-  return svg("path", { class: `marker ${colour}`, d: shape, transform: `translate(${x} ${y})` });
+export function marker(source, x, y) {
+  const { colour, path } = describeSource(source);
+  return svg("path", { class: `marker ${colour}`, d: path, transform: `translate(${x} ${y})` });
 }
 
 /** A chart that fits its container, and whose spots are read out by pointer or by the arrow keys. */
 export function figure(label) {
   const frame = html("div", { class: "frame", tabindex: 0, role: "group", "aria-label": label });
   const readout = html("p", { class: "readout", "aria-live": "polite" });
-  let draw,
-    chart,
-    outline,
-    width,
-    chosen = -1;
+  let draw, chart, outline, width;
+  let chosen = -1;
 
   function choose(index) {
     chosen = index;
@@ -102,59 +78,84 @@ function costTicks(low, high) {
   return ticks;
 }
 
-/** Zoomed, it leaves out the bound and the first nine tenths of the gain, but keeps two answers. */
-export function costChart(result, zoomed, width) {
-  const { history, bounds } = result;
-  const best = history.at(-1).cost;
-  const late = history.findIndex(
-    (step) => difference(step.cost, best) <= difference(history[0].cost, best) / 10,
-  );
-  const shown = zoomed ? history.slice(Math.max(0, Math.min(late, history.length - 2))) : history;
-  const ticks = costTicks(zoomed || !bounds.length ? best : bounds[0].lower_bound, shown[0].cost);
-  const [height, top, right] = [230, 10, width - 18];
-  const [bottom, left] = [height - 26, Math.min(width / 2, 16 + 7 * number(ticks.at(-1)).length)];
-  const end = Math.max(result.seconds, history.at(-1).seconds, 0.001);
-  const x = (seconds) => left + ((right - left) * seconds) / end;
-  const y = (cost) =>
-    bottom - ((bottom - top) * difference(cost, ticks[0])) / difference(ticks.at(-1), ticks[0]);
-  const steps = (points, key) =>
-    points
-      .map((point, index) => `${index ? "H" : "M"}${x(point.seconds)}${index ? "V" : " "}${y(point[key])}`)
-      .join("") + `H${right}`;
+/** As `costTicks`, for values in a file's own terms. `unit` is the least by which two can differ. */
+function valueTicks(ends, unit) {
+  const [low, high] = [Math.min(...ends), Math.max(...ends)];
+  const step = roundStep(Math.max(high - low, 5 * unit, Math.abs(high) * 1e-9), 5);
+  const first = Math.floor(low / step);
+  const length = Math.max(2, Math.ceil(high / step) - first + 1);
+  return Array.from({ length }, (_, index) => tidy((first + index) * step));
+}
 
-  const shapes = ticks.flatMap((cost) => [
-    svg("path", { class: "grid", d: `M${left} ${y(cost)}H${right}` }),
-    svg("text", { x: left - 8, y: y(cost) + 4, "text-anchor": "end" }, number(cost)),
+/** The last tenth of the gain, and at least two answers. */
+function finishOf(history) {
+  const above = (step) => difference(step.cost, history.at(-1).cost);
+  const late = history.findIndex((step) => above(step) <= above(history[0]) / 10);
+  return history.slice(Math.max(0, Math.min(late, history.length - 2)));
+}
+
+/** A grid for these ticks and this time, and the functions that place a moment and a value on it. */
+function axes(ticks, end, width, height) {
+  const labels = ticks.map(number);
+  const left = Math.min(width / 2, 16 + 7 * Math.max(...labels.map((label) => label.length)));
+  const [top, right, bottom] = [10, width - 18, height - 26];
+  const x = (seconds) => left + ((right - left) * seconds) / end;
+  const y = (value) => bottom - ((bottom - top) * difference(value, ticks[0])) / difference(ticks.at(-1), ticks[0]);
+  const grid = ticks.flatMap((tick, index) => [
+    svg("path", { class: "grid", d: `M${left} ${y(tick)}H${right}` }),
+    svg("text", { x: left - 8, y: y(tick) + 4, "text-anchor": "end" }, labels[index]),
   ]);
   const interval = roundStep(end, Math.max(2, (right - left) / 55));
   for (let seconds = 0; seconds <= end * 1.0001; seconds += interval) {
-    const label = `${Number(seconds.toPrecision(6))} s`;
-    shapes.push(svg("text", { x: x(seconds), y: height - 6, "text-anchor": "middle" }, label));
+    grid.push(svg("text", { x: x(seconds), y: height - 6, "text-anchor": "middle" }, `${tidy(seconds)} s`));
   }
-  const visibleBounds = bounds.filter((bound) => bound.lower_bound >= ticks[0]);
-  shapes.push(
-    svg("path", { class: "area", d: `${steps(shown, "cost")}V${bottom}H${x(shown[0].seconds)}Z` }),
-    svg("path", { class: "cost-line", d: steps(shown, "cost") }),
-  );
-  if (visibleBounds.length)
-    shapes.push(svg("path", { class: "bound-line", d: steps(visibleBounds, "lower_bound") }));
+  return { x, y, grid, right, bottom };
+}
 
+/** The answers and the bound over time. Zoomed, it shows only the finish. */
+export function historyChart(result, zoomed, width) {
+  const { history } = result;
+  const terms = termsOf(result);
+  const shown = zoomed ? finishOf(history) : history;
+  const lowest = zoomed || !result.bounds.length ? history.at(-1).cost : result.bounds[0].lower_bound;
+  const ends = [lowest, shown[0].cost];
+  const ticks = terms.isCost ? costTicks(...ends) : valueTicks(ends.map(terms.value), terms.unit);
+  const answers = shown.map(({ seconds, cost, source }) => ({ seconds, value: terms.value(cost), source }));
+  const bounds = result.bounds
+    .map(({ seconds, lower_bound: cost }) => ({ seconds, value: terms.value(cost) }))
+    .filter(({ value }) => ticks[0] <= value && value <= ticks.at(-1));
+
+  const height = 230;
+  const end = Math.max(result.seconds, history.at(-1).seconds, 0.001);
+  const { x, y, grid, right, bottom } = axes(ticks, end, width, height);
+  const staircase = ([first, ...rest]) =>
+    `M${x(first.seconds)} ${y(first.value)}` +
+    rest.map(({ seconds, value }) => `H${x(seconds)}V${y(value)}`).join("") +
+    `H${right}`;
   // Of the improvements that one source made at the same place, only the last can be seen.
-  const place = (step) => [step.source, Math.round(x(step.seconds) / 3), Math.round(y(step.cost) / 3)].join();
-  const marked = [...new Map(shown.map((step) => [place(step), step])).values()];
-  const styles = sourceStyles(history);
-  shapes.push(...marked.map((step) => marker(styles.get(step.source), x(step.seconds), y(step.cost))));
-  const spot = (seconds, cost, text) => ({ x: x(seconds) - 8, y: y(cost) - 8, width: 16, height: 16, text });
-  const spots = [
-    ...marked.map(({ seconds, cost, source }) =>
-      spot(seconds, cost, `Cost ${number(cost)} at ${duration(seconds)}, from ${source}`),
-    ),
-    ...visibleBounds.map(({ seconds, lower_bound: bound }) =>
-      spot(seconds, bound, `Lower bound ${number(bound)} at ${duration(seconds)}`),
-    ),
+  const place = ({ source, seconds, value }) => [source, Math.round(x(seconds) / 3), Math.round(y(value) / 3)];
+  const marked = [...new Map(answers.map((answer) => [place(answer).join(), answer])).values()];
+  const shapes = [
+    ...grid,
+    svg("path", { class: "area", d: `${staircase(answers)}V${bottom}H${x(answers[0].seconds)}Z` }),
+    svg("path", { class: "cost-line", d: staircase(answers) }),
+    ...(bounds.length ? [svg("path", { class: "bound-line", d: staircase(bounds) })] : []),
+    ...marked.map(({ source, seconds, value }) => marker(source, x(seconds), y(value))),
   ];
-  const improvements = counted(shown.length - 1, "improvement");
-  const caption = `${zoomed ? "The finish" : "The whole run"}: ${improvements} from ${number(shown[0].cost)}.`;
+
+  const spot = (name, { seconds, value, source }) => ({
+    x: x(seconds) - 8,
+    y: y(value) - 8,
+    width: 16,
+    height: 16,
+    text: `${name} ${number(value)} at ${duration(seconds)}${source ? `, from ${source}` : ""}`,
+  });
+  const spots = [
+    ...marked.map((answer) => spot(terms.name, answer)),
+    ...bounds.map((bound) => spot(terms.bound, bound)),
+  ];
+  const improvements = counted(answers.length - 1, "improvement");
+  const caption = `${zoomed ? "The finish" : "The whole run"}: ${improvements} from ${number(answers[0].value)}.`;
   return { shapes, spots, height, caption };
 }
 

@@ -31,7 +31,12 @@ export function parseJson(text) {
   );
 }
 
-export const difference = (high, low) => Number(BigInt(high) - BigInt(low));
+export function difference(high, low) {
+  const isHuge = typeof high === "bigint" || typeof low === "bigint";
+  return isHuge ? Number(BigInt(high) - BigInt(low)) : high - low;
+}
+
+export const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 
 export const number = (value) => value?.toLocaleString("en-US", { maximumSignificantDigits: 21 }) ?? "–";
 

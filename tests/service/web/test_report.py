@@ -1,7 +1,12 @@
+import re
+from importlib.metadata import version
+
 import pytest
 
+from sepsat import Options
 from sepsat.result import Bound, Improvement, OutlineNode, Result, SamplerReport, TreeShape
-from sepsat.service.web.report import write_report
+from sepsat.service.web.report import Setting, write_report
+from tests.service.servers import ROOT
 
 MARKUP = "</script><img src=x>{name}"
 STEPS = [(0.1, 100, "start"), (0.5, 70, "sampler"), (1.0, 25, MARKUP), (1.5, 20, "recombination")]
@@ -21,7 +26,7 @@ RESULT = Result(
 
 
 def open_report(page, folder, result):
-    write_report(folder / "report.html", MARKUP, result)
+    write_report(folder / "report.html", MARKUP, result, Setting(Options(qubits=50, solver=MARKUP), 1000, 3))
     page.goto((folder / "report.html").as_uri())
 
 
@@ -29,7 +34,7 @@ def test_the_report_shows_the_result_to_scale(page, tmp_path):
     requests = []
     page.on("request", lambda request: requests.append(request.url))
     open_report(page, tmp_path, RESULT)
-    assert page.locator(".value").all_inner_texts() == ["20", "-3.5", "15", "2 s", "37.5%", "250 ms"]
+    assert page.locator(".value").all_inner_texts() == ["-3.5", "20", "15", "2 s", "37.5%", "250 ms"]
     assert page.locator(".gains strong").all_inner_texts() == ["56.3%", "37.5%", "6.3%"]
     assert page.locator(".frame").first.locator(".marker").count() == len(STEPS)
     full, half = (bar.bounding_box() for bar in page.locator(".leaf.bar").all())
@@ -44,6 +49,57 @@ def test_text_stays_text(page, tmp_path):
     open_report(page, tmp_path, RESULT)
     assert page.locator("h1, .warning").all_inner_texts() == [MARKUP, MARKUP]
     assert page.locator("img").count() == 0
+
+
+def test_it_names_the_options_the_size_and_the_version(page, tmp_path):
+    open_report(page, tmp_path, RESULT)
+    assert page.locator(".eyebrow, #size").all_inner_texts() == [
+        f"Report by sepsat {version('sepsat')}",
+        "1,000 variables, 3 clauses",
+    ]
+    options = dict(text.split("\n") for text in page.locator("#options li").all_inner_texts())
+    assert [options[name] for name in ("qubits", "time_limit", "solver")] == ["50", "10", MARKUP]
+
+
+def test_a_maximised_objective_rises_to_its_bound(page, tmp_path):
+    open_report(page, tmp_path, RESULT.model_copy(update={"scale": -0.1, "objective": 12.5}))
+    assert page.locator(".value").all_inner_texts()[:2] == ["12.5", "13"]
+    start, sampler = (page.locator(f".frame .{name}").first for name in ("marker", "sampler"))
+    assert sampler.bounding_box()["y"] < start.bounding_box()["y"]
+    sampler.hover()
+    assert page.locator(".readout").first.inner_text() == "Objective 7.5 at 500 ms, from sampler"
+    assert page.locator(".gains span.muted").all_inner_texts() == ["4.5", "3", "0.5"]
+
+
+def test_every_source_has_its_own_look_and_words_in_any_order(page, tmp_path):
+    code = "".join(path.read_text() for path in (ROOT / "classical").rglob("*.py"))
+    sources = sorted(set(re.findall(r'(?m)(?:offer|merge|admit|publish)\(.*"([a-z-]+)"\)+:?$', code)))
+    assert len(sources) > 15
+
+    def looks(order):
+        history = [Improvement(seconds=at, cost=99 - at, source=source) for at, source in enumerate(order)]
+        open_report(page, tmp_path, RESULT.model_copy(update={"history": history, "bounds": []}))
+        rows = page.locator(".legend li:has(.marker)").evaluate_all(
+            """keys => keys.map(key => {
+                const marker = key.querySelector("path");
+                return [key.textContent, key.title, getComputedStyle(marker).fill + marker.getAttribute("d")];
+            })"""
+        )
+        return {source: (words, look) for source, words, look in rows}
+
+    found = looks([*sources, "unheard-of"])
+    assert found == looks(["unheard-of", *sources[::-1]])
+    for aspect in zip(*found.values(), strict=True):
+        assert len(set(aspect)) == len(found), "add the new source to service/web/static/sources.js"
+
+
+def test_light_and_dark_follow_the_system(page, tmp_path):
+    def brightness(scheme):
+        page.emulate_media(color_scheme=scheme)
+        return int(re.search(r"\d+", page.evaluate("getComputedStyle(document.body).backgroundColor"))[0])
+
+    open_report(page, tmp_path, RESULT)
+    assert brightness("dark") < 50 < 200 < brightness("light")
 
 
 @pytest.mark.parametrize(
