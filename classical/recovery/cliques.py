@@ -33,6 +33,9 @@ class Cliques(NamedTuple):
     spreads: Reals
     """How far the couplings are from the strength on average, or 0 if many of them are exactly that."""
 
+    def members(self, clique: int) -> Indices:
+        return np.sort(self.variables[self.starts[clique] : self.starts[clique + 1]])
+
 
 class _Graph(NamedTuple):
     starts: Integers

@@ -7,11 +7,12 @@ stays what is scored, so a wrong guess costs time and never correctness.
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import lsqr
 
 from sepsat.classical.quadratic.annealing import quench
 from sepsat.classical.quadratic.couplings import Couplings, symmetric_matrix
-from sepsat.classical.recovery.cliques import find_cliques
-from sepsat.classical.recovery.slack import FLOAT_ERROR, Square, doubled_rows, slack_squares
+from sepsat.classical.recovery.cliques import Cliques, find_cliques
+from sepsat.classical.recovery.slack import Square, doubled_rows, slack_squares
 from sepsat.classical.search.incumbent import Form
 from sepsat.formula.arrays import Assignment, Reals
 from sepsat.formula.clauses import starts_of
@@ -81,7 +82,10 @@ def _counts(
     barrier = float(np.median(strengths.repeat(sizes))) * couplings.scale
     minima = np.array([quench(couplings, barrier, rng) for _ in range(_LOCAL_MINIMA)])
     activities = np.add.reduceat(minima[:, cliques.variables], cliques.starts[:-1], axis=1, dtype=np.int64)
-    targets = np.maximum(1, np.ceil(np.median(activities, axis=0)))
+    medians = np.ceil(np.median(activities, axis=0))
+    if counts := _counts_without_objective(cliques, linear, medians):
+        return counts
+    targets = np.maximum(1, medians)
     misses, uses = np.abs(activities - targets).mean(axis=0), minima.sum(axis=0) + _UNUSED_WEIGHT
     allowed = np.where(targets == 1, _MEAN_MISS_OF_ONE, _MEAN_MISS_PER_ROOT * np.sqrt(targets + 1))
     allowed[sizes < _SMALL_CLIQUE] = _MEAN_MISS_OF_SMALL
@@ -91,20 +95,41 @@ def _counts(
     weakest = strongest * np.where(sizes > _CHANCE_CLIQUE, _WEAKEST_SHARE, _WEAKEST_SHARE_BY_CHANCE)
     steady = steady[strengths[steady] >= weakest[steady]]
     # A square also lowers its variables' linear terms. A clique of conflicts has not paid for that.
-    credit, counts = -linear, []
+    credit = -linear
     doubts, magnitudes = (
         np.round(3 * misses / allowed),
         np.frexp(strengths / strengths[steady].max(initial=1))[1],
     )
     for clique in steady[np.lexsort((-sizes[steady], doubts[steady], -magnitudes[steady]))]:
-        members = np.sort(cliques.variables[cliques.starts[clique] : cliques.starts[clique + 1]])
+        members = cliques.members(clique)
         price = strengths[clique] * (targets[clique] - 0.5)
         unpaid = credit[members] < _PAID_SHARE * price
         if price > 0 and np.average(unpaid, weights=uses[members]) <= _UNPAID_MEMBERS:
             credit[members] -= price
-            ones, none = np.ones(len(members), np.int64), np.empty(0, np.int64)
-            counts.append(Square(members, ones, targets[clique], strengths[clique], none))
+            counts.append(_count(cliques, clique, targets[clique]))
     return counts
+
+
+def _counts_without_objective(cliques: Cliques, linear: Reals, guesses: Reals) -> list[Square]:
+    """In a puzzle the squares make up all the linear terms, which then give every target exactly.
+
+    That finds what local minima only hint at, such as the counts of 0 that a fixed variable leaves.
+    """
+    large = np.flatnonzero(np.diff(cliques.starts) >= _SMALL_CLIQUE)
+    entries = (cliques.strengths.repeat(np.diff(cliques.starts)), cliques.variables, cliques.starts)
+    prices = sparse.csc_array(entries, shape=(len(linear), len(guesses)))[:, large]
+    # Of the targets that fit, those nearest to the guesses.
+    targets = np.rint(guesses[large] + lsqr(prices, prices @ (0.5 - guesses[large]) - linear)[0])
+    if (targets < 0).any() or not np.array_equal(prices @ (0.5 - targets), linear):
+        return []
+    return [_count(cliques, clique, target) for clique, target in zip(large, targets, strict=True)]
+
+
+def _count(cliques: Cliques, clique: int, target: float) -> Square:
+    members = cliques.members(clique)
+    return Square(
+        members, np.ones(len(members), np.int64), target, cliques.strengths[clique], np.empty(0, np.int64)
+    )
 
 
 def _without(
@@ -128,7 +153,8 @@ def _without(
     linear = linear - diagonal / 2 + rows.T @ (strengths * targets)
     rest = (matrix - penalties + sparse.diags_array(diagonal)).tocoo()
     # What is left within the error of the subtraction is no part of the objective.
-    error = noise + FLOAT_ERROR * np.sqrt(diagonal[rest.row] * diagonal[rest.col])
+    errors = rows.power(2).T @ (strengths * [square.relative_error(noise) for square in squares])
+    error = noise + np.sqrt(errors[rest.row] * errors[rest.col])
     real = (np.abs(rest.data) > np.maximum(error, 0.5)) & (rest.row != rest.col)
     for square in squares:
         linear[square.variables[square.slack]] = 0

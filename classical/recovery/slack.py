@@ -35,6 +35,9 @@ class Square(NamedTuple):
     def slack_range(self) -> int:
         return int(self.coefficients[self.slack].sum())
 
+    def relative_error(self, noise: float) -> float:
+        return _relative_error(self.strength, self.coefficients, noise)
+
     def fill_slack(self, values: Assignment) -> None:
         """Set the slack bits so that the equation holds, if it can."""
         bits = self.variables[self.slack]
@@ -90,9 +93,10 @@ def _square_of(
         return None
     variables, multiples = np.append(variables, one).astype(np.int32), np.append(multiples, 1)
     alone = np.abs(multiples) * strength * (np.abs(multiples).sum() - np.abs(multiples))
-    error = len(variables) * (noise + FLOAT_ERROR * alone)
+    precision = _relative_error(strength, multiples, noise)
+    error = len(variables) * (noise + FLOAT_ERROR * alone) + precision * alone
     pure = np.flatnonzero((multiples > 0) & (np.abs(sizes[variables] - alone) <= error))
-    target, slack = _common_target(multiples[pure], linear[variables[pure]], strength, noise)
+    target, slack = _common_target(multiples[pure], linear[variables[pure]], strength, noise, precision)
     slack = pure[slack][np.argsort(multiples[pure][slack], kind="stable")]
     # Slack has to reach every value up to its sum.
     reaches = multiples[slack] <= 1 + np.cumsum(multiples[slack]) - multiples[slack]
@@ -102,13 +106,20 @@ def _square_of(
     return Square(variables, multiples.astype(np.int64), target, strength, slack[::-1])
 
 
-def _common_target(multiples: Reals, linear: Reals, strength: float, noise: float) -> tuple[float, Integers]:
+def _relative_error(strength: float, coefficients: Reals | Integers, noise: float) -> float:
+    """Of a strength that was read from the coupling with the largest coefficient."""
+    return FLOAT_ERROR + noise / (strength * float(np.abs(coefficients).max()))
+
+
+def _common_target(
+    multiples: Reals, linear: Reals, strength: float, noise: float, precision: float
+) -> tuple[float, Integers]:
     """The target that explains the most of these linear terms, and which it explains: they are slack.
 
     A cost in proportion to the slack only moves the target a little, so it needs no care of its own.
     """
     targets = multiples / 2 - linear / (strength * multiples)
-    errors = noise / (strength * multiples) + FLOAT_ERROR * (np.abs(targets) + multiples)
+    errors = noise / (strength * multiples) + FLOAT_ERROR * np.abs(targets) + precision * multiples
     powers_of_two = np.flatnonzero(np.frexp(multiples)[0] == 0.5)
     best: tuple[float, Integers] = (0.0, np.empty(0, np.int64))
     most_powers = 0

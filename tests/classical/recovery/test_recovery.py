@@ -98,6 +98,20 @@ def test_a_recovered_knapsack_ranks_answers_as_the_qubo_does(strength):
     assert len({problem.cost(form.lift(values)) - form.subject.cost(values) for values in feasible}) == 1
 
 
+def test_a_puzzles_fixed_cell_leaves_counts_of_zero():
+    cells, rows = grid(8, 8, 1)
+    bqm = dimod.BQM("BINARY")
+    for terms, _, target in rows:
+        bqm.add_linear_equality_constraint(terms.items(), 1, -target)
+    bqm.fix_variable(cells[0], 1)
+    _, found = recovered_rows(sepsat.read(bqm))
+    left = [
+        ({cell: 1 for cell in terms if cell != cells[0]}, int(cells[0] not in terms)) for terms, _, _ in rows
+    ]
+    assert len(found) == len(left)
+    assert all((terms, target, target) in found for terms, target in left)
+
+
 @pytest.mark.parametrize(
     "source",
     [nx.gnp_random_graph(120, 0.1, seed=1), dimod.generators.ran_r(9, 80, seed=1), nx.grid_2d_graph(9, 9)],
