@@ -2,7 +2,12 @@
 
 A variable's degree is its number of binary clauses (the paper's "weight"). Two variables of degree 4
 that share two clauses are a limited pair. Each priority aims at a branch after which the reductions
-remove many neighbours. docs/branching.md says which details are reconstructed from the paper's prose.
+remove many neighbours.
+
+These details are reconstructed from the paper's prose: the threshold of priority 1; the preference for a
+neighbour of lower degree in 2, 3 and 8; the variable that 5 takes from a limited sequence or cycle; the
+test in 6; the set and the preference in 7; the position of the triangle in 9; and the vectors of 10, where
+trying a few candidates replaces the case analysis.
 """
 
 from collections.abc import Callable
