@@ -30,7 +30,7 @@ _SHORT_ROW = 6
 # The graph only says where to draw, so a dense one is thinned to this many edges an item.
 _EDGES_PER_ITEM = 40
 _PLANS, _ROUNDS_PER_PLAN = 4, 8
-_ATTEMPTS = 4
+_ATTEMPTS = 16
 _JITTER = 0.5
 
 
@@ -80,7 +80,7 @@ class TreeMoves:
         activities = walk.rows["activity"]
         reserved = _Reserved(activities.copy(), activities.copy(), activities.copy(), np.full(len(kept), -1))
         move_of, counts = np.full(len(values), -1, np.int32), [0]
-        keys = _cheapest_steps(items, walk) * rng.lognormal(0, _JITTER, items.count) + rng.random(items.count)
+        keys = self._turns(walk)
         for leaf in leaves:
             counts.append(
                 _draw_moves(walk, reserved, leaf[np.argsort(keys[leaf], kind="stable")], counts[-1], move_of)
@@ -90,6 +90,17 @@ class TreeMoves:
         assert not model.constraints.num_rows, "some choice of the moves violates a row"
         noise, costs = rng.logistic(size=moves.size), model.objective.linear.astype(float)
         return Batch(moves, model.objective, _packed(counts, self._budget), noise, costs)
+
+    def _turns(self, walk: Walk) -> Reals:
+        """A key for each item. The lowest draw their moves first."""
+        items, rng = self._items, self._search.rng
+        ties = rng.random(items.count)
+        if self._rounds % 2 == 0:
+            return ties + _cheapest_steps(items, walk) * rng.lognormal(0, _JITTER, items.count)
+        # A small count is used up by its first moves, so in turn its few members choose their partners.
+        is_true = np.maximum.reduceat(walk.values, items.starts[:-1]) > 0
+        has_commoner_value = is_true == (is_true.mean() > 0.5)
+        return ties + has_commoner_value
 
 
 def _packed(ends: list[int], budget: int) -> list[Indices]:

@@ -31,6 +31,7 @@ from sepsat.formula.substitution import normalise
 
 _FIRST_ROUNDS, _CYCLE_GROWTH = 4, 8
 _WARM_SHARE, _LAST_HEAT = 0.93, 0.2
+_UPHILL_PER_BATCH, _HIGHEST_RATE = 2, 0.3
 _REMEMBERED_BATCHES = 50
 _RESOLUTION, _ROOM_FOR_RESOLUTION = 64, 2**50
 
@@ -138,6 +139,9 @@ class MoveRounds:
         costs = costs[costs > 0]
         if not len(costs):
             return 0.0
+        typical_batch = float(np.median([len(batch) for batch in self._costs]))
         temperatures = geometric(costs.min() / 20, 2 * costs.max(), np.linspace(0, 1, 100))
         rates = expit(-costs[:: 1 + len(costs) // 2000] / temperatures[:, np.newaxis]).mean(axis=1)
-        return float(temperatures[np.argmax(rates >= self._source.hottest_rate)])
+        # A small problem has few moves a round, and that share of them would leave it frozen.
+        wanted = min(_HIGHEST_RATE, max(self._source.hottest_rate, _UPHILL_PER_BATCH / typical_batch))
+        return float(temperatures[np.argmax(rates >= wanted)])
