@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 FOLDERS := service classical qpu decompose formula
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test test-bounds lint bench reproduce pins clean
+.PHONY: demo test test-bounds lint docs bench reproduce pins clean
 
 demo: $(VENV)/.installed
 	$(BIN)/sepsat generate labels --count 3000 --seed 1 -o examples/labels.wcnf
@@ -33,6 +33,9 @@ lint: $(VENV)/.installed-test
 	cp -Rs $(foreach folder,$(FOLDERS),"$(CURDIR)/$(folder)") build/links/sepsat/
 	cd build/links && "$(abspath $(BIN))/mypy" --config-file ../../pyproject.toml
 	cd build/links && "$(abspath $(BIN))/lint-imports" ../../pyproject.toml
+
+docs: $(VENV)/.installed-test
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/site
 
 # make bench [INSTANCES=folder] [BENCH="--seeds 1 --seconds 5"]
 bench: $(VENV)/.installed-bench

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from tests.service.servers import PATIENCE, SEPSAT, environment
+from tests.simulated import simulated_qpu
 
 DOCS = Path(__file__).parents[1] / "docs"
 
@@ -19,10 +20,19 @@ def blocks(page, language):
     return found
 
 
+def failures(page):
+    session = doctest.DocTestParser().get_doctest("\n".join(blocks(page, "pycon")), {}, page, page, 0)
+    return doctest.DocTestRunner(verbose=False).run(session).failed
+
+
 @pytest.mark.parametrize("page", ["python.md", "migrating.md"])
 def test_python_examples(page):
-    session = doctest.DocTestParser().get_doctest("\n".join(blocks(page, "pycon")), {}, page, page, 0)
-    assert not doctest.DocTestRunner(verbose=False).run(session).failed
+    assert not failures(page)
+
+
+def test_the_ocean_tutorial():
+    with simulated_qpu():
+        assert not failures("tutorials/ocean.md")
 
 
 @pytest.mark.parametrize("page", ["formats.md", "web.md"])
