@@ -47,7 +47,7 @@ def main(seconds=10.0):
     print(f"The worst served of {TOWNS:,} towns is {masts.query(places)[0].max():.1f} km from a transmitter.")
     print(f"The closest two transmitters are {masts.query(places[built], k=2)[0][:, 1].min():.1f} km apart.")
     print("The dearest sites:")
-    for site in np.argsort(-prices * built)[:3]:
+    for site in np.argsort(-prices * built, kind="stable")[:3]:
         east, north = places[site]
         print(f"  town {site}, {east:.0f} km east and {north:.0f} km north: {prices[site]} thousand")
     sampler = result.sampler
