@@ -19,8 +19,9 @@ import numpy as np
 from sepsat.formula.errors import InputError
 from sepsat.formula.formats.bqm import DAMAGE, damaged
 from sepsat.formula.formats.cells import shown
+from sepsat.formula.formats.energy_comments import with_stated_constants, with_stated_sense
 from sepsat.formula.formats.numbers import Scaled, check_each, exact_number, scale_objects
-from sepsat.formula.formats.quadratic import check_scale, energy_problem, scaled_by
+from sepsat.formula.formats.quadratic import check_scale, energy_problem, rescaled
 from sepsat.formula.formats.request import Request, sense_of
 from sepsat.formula.formats.scanning import Text
 from sepsat.formula.formats.tokens import UNSIGNED, label_of
@@ -77,13 +78,14 @@ def read_dict(text: Text, request: Request) -> Problem:
             raise text.error(position - 1, "the dict has no closing '}': the file may be truncated")
         found = shown(label_of(content[position : position + 99].partition(b"\n")[0]))
         raise text.error(position, f"expected '(LABEL, LABEL): NUMBER', but found {found}")
-    problem = _qubo(list(entries), list(entries.values()), exact_number(_number(end[1] or b"0")), request)
+    offset, request = exact_number(_number(end[1] or b"0")), with_stated_sense(text, request)
+    problem = with_stated_constants(text, _qubo(list(entries), list(entries.values()), offset, request))
     return request.assuming(problem, f"read as a QUBO dict, which is {sense_of(problem)}")
 
 
 def _json(text: Text) -> Any:
     try:
-        return json.loads(label_of(text.content))
+        return json.loads(label_of(text.content.rstrip()))
     except json.JSONDecodeError as error:
         raise InputError(f"damaged JSON: {error.msg}", error.lineno) from None
     except DAMAGE as error:
@@ -184,4 +186,4 @@ def read_bqpjson(text: Text, request: Request) -> Problem:
         )
     except DAMAGE as error:
         raise damaged("bqpjson", error) from None
-    return replace(scaled_by(problem, scale), format="bqpjson")
+    return replace(rescaled(problem, scale), format="bqpjson")

@@ -16,7 +16,7 @@ from sepsat.formula.formats.numbers import Scaled, scale_reals
 from sepsat.formula.formats.quadratic import cut_problem
 from sepsat.formula.formats.request import Request, sense_of
 from sepsat.formula.formats.scanning import Stop, Text
-from sepsat.formula.formats.tables import with_constants
+from sepsat.formula.formats.tables import stated_energy
 from sepsat.formula.formats.terms import TermLines, is_mirrored, pair_keys, repeats
 from sepsat.formula.formats.tokens import NUMBER
 from sepsat.formula.problem import Problem
@@ -30,6 +30,7 @@ _ENDS = (
 )  # fmt: skip
 _WEIGHTS = ("weight", "bias", "value", "coefficient", "coeff")
 _MOST_TITLES = 5
+_PLAIN_CSV = re.compile(rb"([a-zA-Z][\w,]*+\r?\n)?((?:\d{1,9}+,\d{1,9}+,-?\d{1,9}+(?:\.\d++)?\r?\n)++)")
 
 
 class EdgeList(NamedTuple):
@@ -42,7 +43,7 @@ class EdgeList(NamedTuple):
 
     @classmethod
     def read(cls, text: Text, limits: Limits) -> "EdgeList":
-        text = without_edge_data(text)
+        text = _without_commas(without_edge_data(text))
         weighted = len(text.next_line().words) > 2
         lines = TermLines.scan(text, 0, range(2**31), weighted)
         # The scanner takes a line that starts with `c` for a comment, but it may start with a label.
@@ -69,6 +70,15 @@ def without_edge_data(text: Text) -> Text:
     if b"{" not in text.content:
         return text
     return Text(_NETWORKX_DATA.sub(lambda data: b" " + (data[1] or b"1"), text.content))
+
+
+def _without_commas(text: Text) -> Text:
+    """The commonest CSV is left to the compiled scanner, which is far quicker than `Cells`."""
+    if not (match := _PLAIN_CSV.fullmatch(text.content)):
+        return text
+    if match[1] and named_columns(match[1].decode().strip().split(",")) != [0, 1, 2]:
+        return text
+    return Text(b"\n" * bool(match[1]) + match[2].replace(b",", b" "))
 
 
 def named_columns(row: list[str]) -> list[int] | None:
@@ -146,11 +156,10 @@ def _from_cells(cells: Cells) -> EdgeList:
 
 def _weights(cells: Cells, rows: list[Row]) -> np.ndarray:
     try:
-        values = cells.numbers([row.cells[2] for row in rows], None)
+        return cells.numbers([row.cells[2] for row in rows], None)
     except InputError:
         # One by one is slow, but finds the line.
-        values = np.concatenate([cells.numbers(row.cells[2:], row.line) for row in rows])
-    return values
+        return np.concatenate([cells.numbers(row.cells[2:], row.line) for row in rows])
 
 
 def _as_index(cell: str) -> str:
@@ -212,7 +221,7 @@ def as_energy(text: Text, terms: EdgeList, request: Request) -> Problem:
     if kind not in (b"BINARY", b"SPIN"):
         raise InputError("the vartype must be BINARY or SPIN", line)
     doubts = repeats(terms.pairs, "entry", terms.names)
-    problem = with_constants(text, len(terms.names), terms.pairs, terms.values, request, kind == b"SPIN")
+    problem = stated_energy(text, len(terms.names), terms.pairs, terms.values, request, kind == b"SPIN")
     problem = _named(problem, "coo", terms, doubts)
     assumption = (
         f"read as a QUBO's terms, each counted once, and {sense_of(problem)}; "

@@ -8,6 +8,8 @@ from sepsat.formula.errors import InputError
 from sepsat.formula.formats.cells import Cells, Row, is_number, shown
 from sepsat.formula.formats.limits import Limits
 
+NO_NUMBERS = "there are no rows of numbers"
+
 
 class Grid(NamedTuple):
     matrix: np.ndarray
@@ -85,7 +87,7 @@ def _lines(cells: Cells, limits: Limits) -> tuple[Row | None, list[_Line], int |
         limits.check_variables(max(len(lines) - 1, len(rest) - 1), row.line)
         lines.append(_Line(row.line, first, cells.numbers(rest, row.line)))
     if not lines:
-        raise InputError("there are no rows of numbers")
+        raise InputError(NO_NUMBERS)
     return None if above is None or is_number(above.cells[0]) else above, lines, size
 
 

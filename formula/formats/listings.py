@@ -8,6 +8,7 @@ from sepsat.formula.formats.scanning import Line, Stop, Text, is_count
 from sepsat.formula.formats.terms import TermLines
 
 _PERCENT_COMMENTS = re.compile(rb"(?:\s*+%.*+)++")
+_TITLE = re.compile(rb"(?:\s*+[^-\d\s].*+\n){1,5}+")
 _DELIMITED = re.compile(rb"\d++([,;])\d*+[,;]*+\s*+\d++\1\d++\1[-+.\d]")
 
 
@@ -86,3 +87,16 @@ def with_blanks(text: Text) -> Text:
         return text
     table = bytes.maketrans(b",", b" ") if delimited[1] == b"," else bytes.maketrans(b";,", b" .")
     return Text(text.content.translate(table))
+
+
+def without_title(text: Text) -> Text | None:
+    """Lines of words above a header become comments, if the lines below bear that header out."""
+    title = _TITLE.match(text.content, text.next_line().start)
+    if title is None or title[0].startswith((b"p ", b"%")):
+        return None
+    comments = re.sub(rb"(?m)^(?=.)", b"# ", title[0])
+    untitled = with_blanks(Text(text.content[: title.start()] + comments + text.content[title.end() :]))
+    header = Sizes.at(untitled)
+    if header is None or (header.declared or 0) < 2 or not Listing.under(untitled, header).is_whole:
+        return None
+    return untitled

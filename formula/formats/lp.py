@@ -81,6 +81,7 @@ class _Section(NamedTuple):
 
 
 def read_lp(content: bytes, limits: Limits) -> Problem:
+    content = content.replace("\N{NO-BREAK SPACE}".encode(), b" ")  # It would become part of a name.
     tokens = Tokens(_HEADING.sub(b"\0\\1\0", content), _TOKEN, _kind)
     sections = _sections(tokens)
     words, which = tokens.distinct(tokens.are("v"))

@@ -16,6 +16,7 @@ from sepsat.formula.arrays import Indices, Integers
 from sepsat.formula.errors import InputError
 from sepsat.formula.formats.bqm import DAMAGE, damaged
 from sepsat.formula.formats.cells import Cells
+from sepsat.formula.formats.energy_comments import with_stated_constants, with_stated_sense
 from sepsat.formula.formats.grids import Grid, read_grid
 from sepsat.formula.formats.limits import Limits
 from sepsat.formula.formats.numbers import Decimals, Scaled, scale_reals
@@ -60,15 +61,16 @@ def from_matrix(matrix: Any, request: Request) -> Problem:
     return _problem(matrix.shape[0], np.column_stack([rows, columns]).astype(np.int32), values, request)
 
 
-def from_grid(grid: Grid, request: Request) -> Problem:
-    problem = _with_sense(from_matrix(grid.matrix, request), request)
+def from_grid(text: Text, grid: Grid, request: Request) -> Problem:
+    problem = with_stated_constants(text, from_matrix(grid.matrix, with_stated_sense(text, request)))
+    problem = _noting_sense(problem, request)
     return replace(problem, labels=grid.labels, warnings=(*grid.doubts, *problem.warnings))
 
 
 def read_matrix(text: Text, request: Request) -> Problem:
     if re.match(MATRIX_MARKET, text.content, re.IGNORECASE):
-        return _with_sense(replace(_matrix_market(text, request), first_number=1), request)
-    return from_grid(read_grid(Cells(text.content), request.limits), request)
+        return _noting_sense(replace(_matrix_market(text, request), first_number=1), request)
+    return from_grid(text, read_grid(Cells(text.content), request.limits), request)
 
 
 def read_numpy(content: bytes, request: Request) -> Problem:
@@ -81,10 +83,10 @@ def read_numpy(content: bytes, request: Request) -> Problem:
             )
     except _FILE_DAMAGE as error:
         raise damaged("numpy file", error) from None
-    return _with_sense(from_matrix(matrix, request), request)
+    return _noting_sense(from_matrix(matrix, request), request)
 
 
-def _with_sense(problem: Problem, request: Request) -> Problem:
+def _noting_sense(problem: Problem, request: Request) -> Problem:
     if problem.format == "adjacency":
         return problem
     return request.assuming(problem, f"read as the matrix Q of a QUBO: x'Qx is {sense_of(problem)}")
@@ -157,7 +159,10 @@ def _matrix_market(text: Text, request: Request) -> Problem:
         mirrored = np.flatnonzero(np.not_equal(*pairs.T))
         values = values.only(np.append(np.arange(declared), mirrored))
         pairs = np.vstack([pairs, pairs[mirrored, ::-1]])
-    return _problem(size, pairs, values, request)
+    comments = Text(banner[0].replace(b"%", b"#") + b"\n")
+    return with_stated_constants(
+        comments, _problem(size, pairs, values, with_stated_sense(comments, request))
+    )
 
 
 def _array(file: IO[bytes], limits: Limits) -> np.ndarray:

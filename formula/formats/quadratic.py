@@ -56,15 +56,17 @@ def energy_problem(
     return with_rounding(problem, biases, partial(_term_values, pairs, *tables), offset)
 
 
-def scaled_by(problem: Problem, factor: Fraction) -> Problem:
-    """The objective times a positive factor."""
-    if factor == 1:
+def rescaled(problem: Problem, factor: Fraction, offset: Fraction = Fraction(0)) -> Problem:
+    """The objective becomes `factor * (offset + objective)`, for a positive factor."""
+    if (factor, offset) == (1, 0):
         return problem
-    problem = replace(problem, scale=problem.scale * factor, shift=problem.shift * factor)
+    problem = replace(problem, scale=factor * problem.scale, shift=factor * (offset + problem.shift))
     if problem.unrounded is None or problem.precision is None:
         return problem
     precision = math.nextafter(float(Fraction(problem.precision) * factor), math.inf)
-    return replace(problem, precision=precision, unrounded=partial(_times, factor, problem.unrounded))
+    return replace(
+        problem, precision=precision, unrounded=partial(_rescale, factor, offset, problem.unrounded)
+    )
 
 
 def check_scale(factor: Fraction, line: int | None = None) -> None:
@@ -72,8 +74,10 @@ def check_scale(factor: Fraction, line: int | None = None) -> None:
         raise InputError("the scale must be positive, from 1e-40 to 1e40", line)
 
 
-def _times(factor: Fraction, objective: Callable[[Assignment], Fraction], assignment: Assignment) -> Fraction:
-    return factor * objective(assignment)
+def _rescale(
+    factor: Fraction, offset: Fraction, objective: Callable[[Assignment], Fraction], assignment: Assignment
+) -> Fraction:
+    return factor * (offset + objective(assignment))
 
 
 def _term_values(

@@ -33,7 +33,9 @@ def read_file(source: File, request: Request) -> Problem:
         except LimitError:
             raise
         except InputError as error:
-            raise (None if given else _refusal(opening, "")) or error from None
+            if given:
+                raise
+            raise _refusal(opening, "") or _as_unknown_binary(opening, error) from None
 
 
 def _recognise_and_read(text: Text, request: Request) -> Problem:
@@ -69,6 +71,10 @@ def _refusal(opening: bytes, suffix: str) -> InputError | None:
         if suffix in other.suffixes or (other.opening is not None and re.match(other.opening, opening)):
             return InputError(f"this file's format, {other.name}, is not read; {_WHAT_IS_READ}")
     return None
+
+
+def _as_unknown_binary(opening: bytes, error: InputError) -> InputError:
+    return InputError(f"{error.cause}; {_WHAT_IS_READ}", error.line) if b"\0" in opening else error
 
 
 def _suffix(source: File) -> str:

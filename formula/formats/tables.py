@@ -2,25 +2,19 @@
 
 import re
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 
 from sepsat.formula.arrays import Indices
-from sepsat.formula.errors import InputError
-from sepsat.formula.formats.listings import Listing, Sizes, with_blanks
+from sepsat.formula.formats.energy_comments import CONSTANT, SENSE, with_stated_constants, with_stated_sense
+from sepsat.formula.formats.listings import Listing, Sizes, with_blanks, without_title
 from sepsat.formula.formats.numbers import Scaled
-from sepsat.formula.formats.quadratic import check_scale, cut_problem, energy_problem, scaled_by
+from sepsat.formula.formats.quadratic import cut_problem, energy_problem
 from sepsat.formula.formats.request import Request, sense_of
 from sepsat.formula.formats.scanning import Line, Stop, Text, is_count
 from sepsat.formula.formats.terms import TermLines, is_mirrored, pair_keys, repeats
-from sepsat.formula.formats.tokens import NUMBER, parse_number
 from sepsat.formula.problem import Problem
 
-_CONSTANT = re.compile(
-    rb"[c#][ \t]*+(?:objective ?)?(scale|offset|constant)\b[ \t]*+[:=]?[ \t]*+(.*)", re.IGNORECASE
-)
-_SENSE = re.compile(rb"[c#][ \t]*+sense[ \t]*+[:=]?[ \t]*+(min|max)", re.IGNORECASE)
 _QOBLIB = re.compile(rb"[c#][ \t]*+(?:ObjectiveOffset|Vars Non-zeros)", re.IGNORECASE)
 _NAMES_A_QUBO = re.compile(rb"[c#].*?\bqubo\b", re.IGNORECASE)
 _QUBO_SUFFIXES = (".qs", ".qubo", ".qpbo", ".sparse")
@@ -30,7 +24,7 @@ _VERTEX_WEIGHT = re.compile(rb"^[ \t]*+[nv][ \t]", re.MULTILINE)
 
 def read_maxcut(text: Text, request: Request) -> Problem:
     """`VERTICES EDGES`, then `U V WEIGHT`. With no weights at all, each is 1."""
-    text = with_blanks(text)
+    text = without_title(text) or with_blanks(text)
     return _graph(text, Listing.read(text, request.limits))
 
 
@@ -41,7 +35,7 @@ def graph_or_qubo(text: Text, listing: Listing, request: Request) -> Problem:
     if lines.weighted and (marked or lines.has_diagonal):
         return _triplets(text, listing, request)
     graph = _graph(text, listing)
-    hinted = any(any(text.comments(hint)) for hint in (_NAMES_A_QUBO, _CONSTANT, _SENSE))
+    hinted = any(any(text.comments(hint)) for hint in (_NAMES_A_QUBO, CONSTANT, SENSE))
     if lines.weighted and (hinted or lines.loops.any() or not header.is_standard):
         doubt = "read as a graph to cut, since it has no diagonal; if it is a QUBO, give --format triplets"
         return request.assuming(graph, doubt)
@@ -83,7 +77,7 @@ def read_dimacs_graph(text: Text, request: Request) -> Problem:
 
 def read_triplets(text: Text, request: Request) -> Problem:
     """`VARIABLES ENTRIES`, then `I J Q`. OR-Library puts the number of such problems first."""
-    text = with_blanks(text)
+    text = without_title(text) or with_blanks(text)
     first = text.next_line()
     counted = len(first.words) == 1 and is_count(first.words[0]) and len(text.next_line(first.end).words) == 2
     listing = Listing.read(text, request.limits, first.end if counted else 0)
@@ -120,7 +114,7 @@ def _triplets(text: Text, listing: Listing, request: Request) -> Problem:
     if not once:
         lines.values.double(~lines.loops)
     doubts = ([] if mirrored else doubts) + listing.miscount("entries")
-    problem = with_constants(text, header.size, lines.pairs, lines.values.scaled(), request, header.spin)
+    problem = stated_energy(text, header.size, lines.pairs, lines.values.scaled(), request, header.spin)
     problem = _finished(problem, "triplets-once" if once else "triplets", text, header.line, lines, doubts)
     if any(text.comments(_QOBLIB)) or header.spin or header.maximize:
         return problem
@@ -155,30 +149,16 @@ def read_qubo(text: Text, request: Request) -> Problem:
             f"the header declares {declared[0]} diagonal entries and {declared[1]} couplers, "
             f"but the file has {diagonals} and {len(pairs) - diagonals}"
         )
-    problem = with_constants(text, variables, pairs, lines.values.scaled(), request)
+    problem = stated_energy(text, variables, pairs, lines.values.scaled(), request)
     return _finished(problem, "qubo", text, header, lines, doubts)
 
 
-def with_constants(
+def stated_energy(
     text: Text, count: int, pairs: Indices, biases: Scaled, request: Request, spin: bool = False
 ) -> Problem:
-    """The energy is `scale * (offset + terms)`, where comments give those two, and perhaps the sense."""
-    constants: dict[str, Fraction] = {}
-    doubts = []
-    for line, match in text.comments(_CONSTANT):
-        name, stated = "scale" if match[1].lower() == b"scale" else "offset", match[2].strip()
-        number = parse_number(stated) if NUMBER.fullmatch(stated) else None
-        if number is None:
-            doubts.append(f"line {line}: this comment gives no plain number, so it sets no {name}")
-        elif constants.setdefault(name, Fraction(number)) != number:
-            raise InputError(f"a second {name}, which differs from the first", line)
-        elif name == "scale":
-            check_scale(constants[name], line)
-    offset = constants.get("offset", Fraction(0))
-    maximize = request.maximize or any(sense[1].lower() == b"max" for _, sense in text.comments(_SENSE))
-    problem = energy_problem(count, pairs, biases, spin=spin, maximize=maximize, offset=offset)
-    problem = scaled_by(problem, constants.get("scale", Fraction(1)))
-    return replace(problem, warnings=(*doubts, *problem.warnings))
+    """With the scale, the offset and the sense that comments give."""
+    maximize = with_stated_sense(text, request).maximize
+    return with_stated_constants(text, energy_problem(count, pairs, biases, spin=spin, maximize=maximize))
 
 
 def _finished(

@@ -15,8 +15,8 @@ from sepsat.formula.errors import InputError, LimitError
 from sepsat.formula.formats.cells import Cells, is_number
 from sepsat.formula.formats.dimacs import read_dimacs
 from sepsat.formula.formats.edge_lists import EdgeList, as_energy, as_graph, named_columns, without_edge_data
-from sepsat.formula.formats.grids import Grid, read_grid
-from sepsat.formula.formats.listings import Listing, Sizes, with_blanks
+from sepsat.formula.formats.grids import NO_NUMBERS, Grid, read_grid
+from sepsat.formula.formats.listings import Listing, Sizes, with_blanks, without_title
 from sepsat.formula.formats.matrices import from_grid
 from sepsat.formula.formats.request import Request
 from sepsat.formula.formats.scanning import Stop, Text
@@ -54,10 +54,12 @@ def _is_list(text: Text, first_lines: list[list[bytes]]) -> bool:
 def read_unmarked(text: Text, request: Request) -> Problem | None:
     """None if it looks like no format."""
     text = without_edge_data(text)
-    listed = with_blanks(text)
-    if problem := (_under_sizes if _starts_with_sizes(listed) else _under_other_sizes)(listed, request):
+    if problem := _under_a_header(with_blanks(text), request):
         return problem
     rows = [row.cells for row in islice(Cells(text.content[:_SAMPLED_BYTES], whole=False), _SAMPLED_LINES)]
+    untitled = None if _is_headed(rows) else without_title(text)
+    if untitled is not None and (problem := _under_a_header(untitled, request)):
+        return problem
     numeric = [row for row in rows if len(row) > 1 and any(map(is_number, row))]
     tabular = numeric or _is_headed(rows)
     table = _attempt(lambda: _table(text, rows, request)) if tabular else None
@@ -69,7 +71,11 @@ def read_unmarked(text: Text, request: Request) -> Problem | None:
             return clauses
         if isinstance(clauses, InputError) and not _is_regular(numeric):
             raise clauses
-    if table is not None and (_is_regular(numeric) or len(numeric) == len(rows)):
+    if (
+        table is not None
+        and table.cause != NO_NUMBERS
+        and (_is_regular(numeric) or len(numeric) == len(rows))
+    ):
         raise table
     return None
 
@@ -77,7 +83,7 @@ def read_unmarked(text: Text, request: Request) -> Problem | None:
 def _first_lines(text: Text) -> list[list[bytes]]:
     lines: list[list[bytes]] = []
     line = text.next_line()
-    while line.words and len(lines) < _SAMPLED_LINES and line.words != [b"%"]:
+    while line.words and len(lines) < _SAMPLED_LINES and not (lines and line.words == [b"%"]):
         lines.append(text.content[line.start : min(line.end, line.start + _SAMPLED_BYTES)].split())
         line = text.next_line(line.end)
     return lines
@@ -108,6 +114,10 @@ def _are_likely_clauses(problem: Problem) -> bool:
     """The zeros of a damaged matrix would make clauses with no literals or no weight."""
     formula = problem.formula
     return bool(formula.hard.any() or (formula.lengths.all() and formula.clauses.weights.all()))
+
+
+def _under_a_header(text: Text, request: Request) -> Problem | None:
+    return _under_sizes(text, request) if _starts_with_sizes(text) else _under_other_sizes(text, request)
 
 
 def _under_sizes(text: Text, request: Request) -> Problem | None:
@@ -174,7 +184,7 @@ def _table(text: Text, rows: list[list[str]], request: Request) -> Problem:
     """Three rows of three numbers, or two of two, may be a matrix or a list."""
     widths = [sum(map(bool, row)) for row in rows]
     if (np.median(widths) > 3 or len(rows[-1]) > 5) and not _is_headed(rows):
-        return from_grid(read_grid(Cells(text.content), request.limits), request)
+        return from_grid(text, read_grid(Cells(text.content), request.limits), request)
     try:
         grid = read_grid(Cells(text.content), request.limits) if len(rows) < _SAMPLED_LINES else None
     except LimitError:
@@ -187,7 +197,7 @@ def _table(text: Text, rows: list[list[str]], request: Request) -> Problem:
             raise InputError("to read pairs of labels as a graph, give --format edges")
     except InputError as error:
         if grid is not None:
-            return from_grid(grid, request)
+            return from_grid(text, grid, request)
         if isinstance(error, LimitError) or len(rows) > len(rows[-1]) + 1 or len(rows) >= _SAMPLED_LINES:
             raise
         raise not_a_grid from None
@@ -195,11 +205,11 @@ def _table(text: Text, rows: list[list[str]], request: Request) -> Problem:
     other = "coo" if edges.has_diagonal else "edges"
     if grid is not None and not _is_headed(rows) and not _is_likelier_a_list(edges, grid):
         doubt = f"its rows could be a list of terms too: for that, give --format {other}"
-        problem = from_grid(grid, request)
+        problem = from_grid(text, grid, request)
         return request.assuming(problem, doubt) if edges.is_numbered else problem
     problem = as_energy(text, edges, request) if edges.has_diagonal else as_graph(edges, request)
     doubt = "it is square too: to read it as a QUBO's matrix, give --format matrix"
-    return problem if grid is None else request.assuming(problem, doubt)
+    return problem if grid is None or _is_headed(rows) else request.assuming(problem, doubt)
 
 
 def _check_first_row(edges: EdgeList) -> None:

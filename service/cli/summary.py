@@ -57,7 +57,7 @@ def _answer(values: dict[str, int]) -> str:
     listed = ", ".join(shown[:_WIDTH])
     if len(listed) > _WIDTH:
         listed = listed[:_WIDTH].rsplit(", ", 1)[0] + ", ..."
-    counted = f"{len(shown):,} of {len(values):,} are {'1' if is_binary else 'not 0'}"
+    counted = f"{len(shown):,} of {len(values):,} variables {'set to 1' if is_binary else 'other than 0'}"
     return f"{counted}: {listed}" if shown else counted
 
 

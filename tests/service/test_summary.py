@@ -54,6 +54,6 @@ def test_the_answer_as_json_and_in_the_summary(tmp_path):
     write_answer(tmp_path / "answer.json", result, problem)
     answer = json.loads((tmp_path / "answer.json").read_text())
     assert (answer["format"], answer["objective"], answer["values"]) == ("lp", 10, {"desks": 2})
-    assert "1 of 1 are not 0: desks = 2" in summary(result, problem, None)
+    assert "1 of 1 variables other than 0: desks = 2" in summary(result, problem, None)
     unproved = result.model_copy(update={"status": "feasible", "objective_bound": 15})
     assert "objective  10, not proved optimal; none is above 15" in summary(unproved, problem, None)

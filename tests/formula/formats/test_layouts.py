@@ -139,6 +139,25 @@ LAYOUTS = {
         True,
     ),
     "graph under % comments": ("% made today\n4 5\n" + lines(FROM_ONE), "maxcut", CUTS, True),
+    "graph under a title": ("Roads\nn m\n4 5\n" + lines(FROM_ONE), "maxcut", CUTS, True),
+    "triplets under a title": ("Run 7\n4,8\n" + HALVES.replace(" ", ","), "triplets", ENERGIES, False),
+    "sizes under a title": ("Q\n4 4 8\n" + WHOLE, "triplets-once", ENERGIES, False),
+    "sizes under a bare %": ("%\n4 4 8\n" + WHOLE, "triplets-once", ENERGIES, False),
+    "edges as CSV": ("source,target,weight\r\n" + lines(EDGES, ","), "edges", CUTS, True),
+    "edges with the weight first": (
+        "weight,u,v\n" + lines(((int(2 * w), u, v) for u, v, w in EDGES), ","),
+        "edges",
+        2 * CUTS,
+        True,
+    ),
+    "matrix with an offset": ("# ObjectiveOffset 3\n" + lines(Q), "matrix", ENERGIES + 3, False),
+    "dict with comments": ("# scale 2\n# sense: max\n" + repr(TERMS), "dict", 2 * ENERGIES, True),
+    "Matrix Market with an offset": (
+        saved(scipy.io.mmwrite, Q, comment="offset -1"),
+        "matrix",
+        ENERGIES - 1,
+        False,
+    ),
     "adjacency": (lines(networkx.to_numpy_array(GRAPH)), "adjacency", CUTS, True),
 }
 FILES = {name: file if isinstance(file, bytes) else file.encode() for name, (file, *_) in LAYOUTS.items()}
@@ -202,6 +221,16 @@ def test_a_matrix_or_a_dict_in_memory(source):
     assert objectives(read(source)) == ENERGIES.tolist()
 
 
+def test_an_offset_is_kept_beside_rounded_weights():
+    problem = read(b"c offset 5\nc scale 2\np qubo 0 2 2 0\n0 0 1e30\n1 1 0.25\n")
+    assert (problem.precision > 0, problem.objective(np.array([0, 1], np.uint8))) == (True, 10.5)
+
+
+def test_a_no_break_space_is_a_blank_in_an_lp_file():
+    problem = read("Minimize\n 2\xa0x\nBinary\n x\nEnd\n".encode())
+    assert (list(problem.labels), problem.objective(np.ones(1, np.uint8))) == (["x"], 2)
+
+
 def test_labels_are_kept():
     assert read(FILES["German CSV"]).labels == tuple("abcd")
     assert read(FILES["labelled edges"]).labels == tuple("cabd")
@@ -227,6 +256,8 @@ def workbook():
         (pickle.dumps(TERMS), "pickle"),
         (workbook(), "spreadsheet"),
         (b"Dear all,\nhere it is.\n", "line 1: no known format starts with 'Dear'; .*wcnf"),
+        (b"name,age,city\nAl,4,Rome\nBo,5,Oslo\n", "no known format starts with .*wcnf"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0", "is not text; .*wcnf"),
         (b"p edge 2 1\nn 1 5\ne 1 2\n", "line 2: this line weighs a vertex"),
         (b"1,2,3,4\n5,6,7,8\n", "line 2: the matrix has 2 rows of 4"),
         (b"1,2,3,4\n5,6,7,8\n1,2,3\n5,6,7,8\n", "line 3: as a matrix, this row has 3"),
@@ -274,25 +305,7 @@ def test_a_matrix_with_a_zero_inside_a_row_is_never_a_wcnf(size, gap, random):
     assert [problem.objective(row) for row in rows] == np.einsum("ri,ij,rj->r", rows, matrix, rows).tolist()
 
 
-PATCHES = [
-    b"",
-    b"-",
-    b"0",
-    b"\n",
-    b" ",
-    b",",
-    b";",
-    b'"',
-    b"[",
-    b"]",
-    b"(",
-    b"}",
-    b"c",
-    b"#",
-    b"%",
-    b".",
-    b"e",
-]
+PATCHES = [b"", *(bytes([character]) for character in b'-0\n ,;"[](}c#%.e')]
 PATCHES += [b"9" * 25, b"1e400", b"nan", b"null", b"\xff", "²".encode()]
 
 
