@@ -14,6 +14,7 @@ from sepsat.formula.errors import UsageError
 from sepsat.formula.formats.solutions import Mismatch, from_values
 from sepsat.formula.labels import label_texts
 from sepsat.formula.model import Model
+from sepsat.formula.neighbours import local_fields
 from sepsat.formula.problem import Problem
 from sepsat.formula.quadratic import Quadratic
 from sepsat.formula.substitution import constants, substitute
@@ -70,9 +71,7 @@ def with_clauses(given: Formula | Model, clauses: Clauses) -> Formula | Model:
 
 def _conditioned(objective: Quadratic, fixed: Indices, values: Assignment) -> Quadratic:
     """`values` is 0 at every variable that is not fixed."""
-    linear, is_free = objective.linear.copy(), np.ones(len(values), np.bool_)
-    for own, other in (objective.pairs.T, objective.pairs.T[::-1]):
-        np.add.at(linear, own, objective.couplings * values[other])
+    linear, is_free = local_fields(objective, values), np.ones(len(values), np.bool_)
     linear[fixed], is_free[fixed] = 0, False
     kept = is_free[objective.pairs].all(axis=1)
     pairs, couplings = objective.pairs[kept], objective.couplings[kept]

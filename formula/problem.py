@@ -203,6 +203,10 @@ class Problem:
         cases = np.arange(starts[-1]) - np.repeat(starts[:-1], np.diff(starts))
         return (cases == np.repeat(values, np.diff(starts))).astype(np.uint8)
 
+    def answer_key(self, assignment: Assignment) -> bytes:
+        """Equal for equal values. An integer can have one value under two settings of its bits."""
+        return np.packbits(self.assignment(self.values(assignment))).tobytes()
+
 
 def largest_coefficients(rows: Constraints) -> Integers:
     """The size of each row's largest, by which violations of different rows can be compared."""

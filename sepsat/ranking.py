@@ -7,6 +7,7 @@ highest such bound has a proven rank, and its status is `optimal`.
 import logging
 import secrets
 from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from sepsat.formula.deadline import Deadline
 from sepsat.formula.errors import Interrupted, SamplerError, UsageError
 from sepsat.formula.formats.solutions import to_bits
 from sepsat.formula.model import Model
+from sepsat.formula.neighbours import with_neighbours
 from sepsat.formula.partial import Partial, Values, with_clauses
 from sepsat.formula.problem import Problem
 from sepsat.inputs import read
@@ -48,7 +50,7 @@ def k_best(
     The time limit and `max_qpu_seconds` hold for all answers together. A result is `optimal` if no answer
     outside the list is better, and its `lower_bound` bounds the answer of its rank.
     """
-    if not isinstance(k, int) or k < 1:
+    if not isinstance(k, Integral) or k < 1:
         raise UsageError("k must be a positive integer")
     options = checked_options(sampler, settings)
     deadline = Deadline(options.seconds)
@@ -67,8 +69,6 @@ def k_best(
 
 
 class _Ranking:
-    """Answers are told apart by their values, since two settings of bits can give an integer one value."""
-
     def __init__(
         self, problem: Problem, k: int, fixed: Partial | None, options: Options, deadline: Deadline
     ) -> None:
@@ -77,7 +77,9 @@ class _Ranking:
         self._problem, self._k, self._fixed = problem, k, fixed
         self._options, self._deadline = options, deadline
         self._met: dict[bytes, tuple[int, Assignment]] = {}
+        """The cost and the bits of every answer so far, by its key."""
         self._solves: dict[bytes, ResultRecorder] = {}
+        """The solves, by the key of their best answer."""
         self._blocked: list[Assignment] = []
         self._qpu_seconds = 0.0
 
@@ -131,20 +133,18 @@ class _Ranking:
         if not (answers := recorder.answers()):
             return
         self._blocked.append(answers[0])
-        self._solves.setdefault(self._key(answers[0]), recorder)
+        self._solves.setdefault(self._problem.answer_key(answers[0]), recorder)
         given = self._problem.given
         if isinstance(given, Model) and not given.constraints.num_rows:
-            from sepsat.samplesets import with_neighbours
-
             answers += with_neighbours(given.objective, answers, self._k)
         for answer in answers:
-            answer = self._problem.completed(
-                answer if self._fixed is None else self._fixed.imposed_on(answer)
-            )
-            if (key := self._key(answer)) not in self._met and (
-                cost := self._problem.cost(answer)
-            ) < INFEASIBLE:
-                self._met[key] = cost, answer
+            self._meet(answer if self._fixed is None else self._fixed.imposed_on(answer))
+
+    def _meet(self, bits: Assignment) -> None:
+        answer = self._problem.completed(bits)
+        key = self._problem.answer_key(answer)
+        if key not in self._met and (cost := self._problem.cost(answer)) < INFEASIBLE:
+            self._met[key] = cost, answer
 
     def _is_complete(self) -> bool:
         cheapest = self._cheapest()
@@ -153,6 +153,3 @@ class _Ranking:
 
     def _cheapest(self) -> list[bytes]:
         return sorted(self._met, key=lambda key: self._met[key][0])[: self._k]
-
-    def _key(self, answer: Assignment) -> bytes:
-        return np.packbits(self._problem.assignment(self._problem.values(answer))).tobytes()

@@ -86,7 +86,7 @@ class ResultRecorder:
         with self._lock:
             if self.best is None:
                 return []
-            best, count = self._key(self.best), self.problem.num_variables
+            best, count = self.problem.answer_key(self.best), self.problem.num_variables
             others = [np.frombuffer(key, np.uint8) for key in self._cheapest() if key != best]
             return [self.best, *(np.unpackbits(bits, count=count) for bits in others[: self.wanted - 1])]
 
@@ -159,15 +159,11 @@ class ResultRecorder:
                 if infeasibility < self._infeasibility:
                     self.nearest, self._infeasibility = assignment.copy(), infeasibility
         elif cost != INFEASIBLE and self.wanted > 1:
-            key = self._key(assignment)
+            key = self.problem.answer_key(assignment)
             with self._lock:
                 self._answers[key] = cost
                 if len(self._answers) >= 2 * self.wanted:
                     self._answers = self._cheapest()
-
-    def _key(self, assignment: Assignment) -> bytes:
-        """An integer can have one value under two settings of its bits."""
-        return np.packbits(self.problem.assignment(self.problem.values(assignment))).tobytes()
 
     def _cheapest(self) -> dict[bytes, int]:
         return dict(sorted(self._answers.items(), key=lambda answer: answer[1])[: self.wanted])

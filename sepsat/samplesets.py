@@ -1,16 +1,15 @@
 """The answers of one search as a dimod SampleSet."""
 
-import heapq
-import math
 from dataclasses import replace
 from typing import Any
 
 import dimod
 import numpy as np
 
-from sepsat.formula.arrays import Assignment, Integers
+from sepsat.formula.arrays import Assignment
 from sepsat.formula.formats.solutions import from_bits
 from sepsat.formula.model import Model
+from sepsat.formula.neighbours import with_neighbours
 from sepsat.formula.problem import Problem, largest_coefficients
 from sepsat.formula.quadratic import Quadratic
 from sepsat.recorder import ResultRecorder
@@ -58,38 +57,6 @@ def _least_violating(model: Model, seconds: float) -> Assignment:
     elastic = replace(model, objective=Quadratic.zero(model.num_variables), constraints=soft)
     result = solve(Problem(elastic), sampler="none", time_limit=seconds, workers=1, seed=0)
     return from_bits(result.assignment or "0" * model.num_variables)
-
-
-def with_neighbours(objective: Quadratic, answers: list[Assignment], wanted: int) -> list[Assignment]:
-    """The cheapest of the answers and of what lies a flip or a few away. A quick proof meets few answers."""
-    seen = {answer.tobytes() for answer in answers}
-    waiting = [(objective.value(answer), order, answer) for order, answer in enumerate(answers)]
-    least = waiting[0][0]
-    rows: list[tuple[int, Assignment]] = []
-    while waiting and len(rows) < wanted:
-        cost, _, answer = heapq.heappop(waiting)
-        rows.append((cost, answer))
-        missing = wanted - len(rows)
-        if len(rows) > 1 and len(waiting) >= 2 * missing:
-            continue
-        costs = cost + _flip_costs(objective, answer)
-        # The first row stays the answer that the search reported.
-        for variable in np.argsort(np.where(costs < least, math.inf, costs), kind="stable")[
-            :missing
-        ].tolist():
-            flipped = answer.copy()
-            flipped[variable] ^= 1
-            if costs[variable] >= least and (key := flipped.tobytes()) not in seen:
-                seen.add(key)
-                heapq.heappush(waiting, (int(costs[variable]), len(seen), flipped))
-    return [answer for _, answer in sorted(rows, key=lambda row: row[0])]
-
-
-def _flip_costs(objective: Quadratic, assignment: Assignment) -> Integers:
-    fields = objective.linear.copy()
-    for own, other in (objective.pairs.T, objective.pairs.T[::-1]):
-        np.add.at(fields, own, objective.couplings * assignment[other])
-    return np.where(assignment, -fields, fields)
 
 
 def sampleset_of(source: Any, problem: Problem, rows: list[Assignment], info: dict[str, Any]) -> Any:

@@ -176,9 +176,8 @@ def _repair(start: Partial, formula: Formula, recorder: ResultRecorder, deadline
     """Briefly seek an answer that keeps all of `start`, and failing that one near it."""
     oracle = Oracle(formula)
     oracle.prefer(start.imposed_on(np.zeros(formula.num_variables, np.uint8)))
-    literals: list[int] = to_dimacs(start.literals).tolist()
-    for kept in (literals, literals[:0]):
-        attempt = oracle.solve(kept)
+    for kept in (start.literals, np.empty(0, np.int32)):
+        attempt = oracle.solve(to_dimacs(kept).tolist())
         try:
             for _ in range(_REPAIR_STEPS):
                 deadline.check()

@@ -13,7 +13,7 @@ _ITERATION_SECONDS = 0.5
 
 @dataclass
 class EarlyStop:
-    """Stands in for a solve's `progress` and `cancel`, and passes on to the caller's own."""
+    """Takes the place of a solve's `progress` and `cancel`, and passes on to the caller's own."""
 
     energy_threshold: float | None
     convergence: int | None

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sepsat.formula.arrays import Indices, Integers
-from sepsat.formula.clauses import HARD, INFEASIBLE, Clauses, Formula
+from sepsat.formula.clauses import HARD, INFEASIBLE, Clauses, Formula, exact_sum
 from sepsat.formula.errors import InputError, LimitError
 from sepsat.formula.formats.counting_lines import COUNTING_LINE
 from sepsat.formula.formats.limits import Limits
@@ -88,10 +88,9 @@ def read_dimacs(text: Text, weighted: bool, limits: Limits) -> Problem:
 
 def check_total(weights: Integers) -> None:
     """Refuse soft weights that together reach the cost that means infeasible."""
-    if int(weights.max(initial=0)) * len(weights) >= INFEASIBLE:
-        soft = np.maximum(weights, 0)
-        if (int((soft >> 32).sum()) << 32) + int((soft & 0xFFFFFFFF).sum()) >= INFEASIBLE:
-            raise InputError("the soft weights must add up to less than 2^64 - 1")
+    may_reach = int(weights.max(initial=0)) * len(weights) >= INFEASIBLE
+    if may_reach and exact_sum(np.maximum(weights, 0)) >= INFEASIBLE:
+        raise InputError("the soft weights must add up to less than 2^64 - 1")
 
 
 def _header(text: Text, line: Line, limits: Limits) -> _Header | None:

@@ -181,9 +181,8 @@ def _without_markers(tokens: Tokens, lines: _Lines) -> tuple[_Lines, Mask]:
     for number, place in enumerate(places.tolist()):
         if _plain(tokens.word(place)) != (wanted := b"INTEND" if number % 2 else b"INTORG"):
             raise tokens.expected(place, repr(wanted.decode()))
-    return _Lines(lines.heading, lines.firsts[~markers], lines.fields[~markers]), np.cumsum(markers)[
-        ~markers
-    ] % 2 == 1
+    is_between = np.cumsum(markers) % 2 == 1
+    return _Lines(lines.heading, lines.firsts[~markers], lines.fields[~markers]), is_between[~markers]
 
 
 def _plain(word: bytes) -> bytes:

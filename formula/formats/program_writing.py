@@ -52,9 +52,8 @@ def write_lp(problem: Problem, file: IO[bytes]) -> list[str]:
     names = list(map(str, variables.labels))
     if len(set(names)) < len(names) or not all(map(_LP_NAME.fullmatch, names)):
         names = [f"x{number + 1}" for number in range(len(names))]
-        notes += (
-            [] if problem.labels is None else ["LP cannot spell the labels: the variables are x1, x2, ..."]
-        )
+        if problem.labels is not None:
+            notes.append("LP cannot spell the labels: the variables are x1, x2, ...")
     # Readers number the variables as they first appear.
     listed = {(2 * variable,): Fraction(0) for variable in range(len(names))} | _expanded(objective, "LP")
     lines = [*(f"\\ {note}" for note in notes), "Maximize" if maximize else "Minimize"]
@@ -114,11 +113,11 @@ def _clearing_factor(terms: Polynomial, side: Fraction) -> int:
 
 
 def _opb_sum(terms: Polynomial, factor: int) -> str:
-    spelled = (
-        f"{int(coefficient * factor):+} " + " ".join(f"{'~' * (f & 1)}x{(f >> 1) + 1}" for f in factors)
-        for factors, coefficient in terms.items()
-    )
-    return " ".join(spelled) or "+0 x1"
+    words = []
+    for literals, coefficient in terms.items():
+        words.append(f"{int(coefficient * factor):+}")
+        words += [f"{'~' if literal & 1 else ''}x{(literal >> 1) + 1}" for literal in literals]
+    return " ".join(words) or "+0 x1"
 
 
 def write_cqm(problem: Problem, file: IO[bytes]) -> list[str]:
@@ -149,9 +148,8 @@ def write_cqm(problem: Problem, file: IO[bytes]) -> list[str]:
             label=(name, number) if name in model.constraints else name,
             **({} if row.exponent == NO_PENALTY else penalty),
         )
-    if any(
-        abs(number) > 2**53 for terms in (objective, *(r.terms for r in rows)) for number in terms.values()
-    ):
+    polynomials = [objective, *(row.terms for row in rows)]
+    if any(abs(number) > 2**53 for terms in polynomials for number in terms.values()):
         notes.append("a CQM's numbers are floating-point numbers, which round coefficients this large")
     with model.to_file() as written:
         file.write(written.read())
@@ -176,7 +174,7 @@ def _expanded(terms: Polynomial, target: str) -> Polynomial:
         parts: list[tuple[tuple[int, ...], Fraction]] = [((), coefficient)]
         for factor in factors:
             times = [((*others, factor & ~1), -size if factor & 1 else size) for others, size in parts]
-            parts = times + parts * (factor & 1)
+            parts = times + parts if factor & 1 else times
         for product, size in parts:
             expanded[tuple(sorted(product))] += size
     return dict(expanded)
@@ -193,10 +191,8 @@ def _stated(problem: Problem, over_bits: bool, exact: bool = False) -> _Stated:
     variables, objective, stated, notes = program.variables, program.objective, program.rows, []
     terms = stated.terms
     if over_bits and not bits.are_the_variables:
-        variables, objective, terms = (
-            Variables.binary(range(bits.count)),
-            *map(bits.expanded, (objective, terms)),
-        )
+        variables = Variables.binary(range(bits.count))
+        objective, terms = bits.expanded(objective), bits.expanded(terms)
         notes.append("integers and spins became bits: sepsat verify checks those against the original")
         # A binary variable that its bounds fix keeps its bit.
         owners = bits.steps.owners
@@ -261,9 +257,10 @@ def _of_clauses(problem: Problem, formula: Formula) -> _Stated:
             objective[2 * count,], count = problem.scale * weight, count + 1
         terms: Polynomial = {(literal,): Fraction(1) for literal in clause}
         rows.append(_Row(f"clause {number + 1}", terms, ">=", Fraction(1)))
-    added = count > formula.num_variables
-    notes = [
-        f"the variables after the first {formula.num_variables} are auxiliary: minimise over them"
-    ] * added
+    notes = []
+    if count > formula.num_variables:
+        notes.append(
+            f"the variables after the first {formula.num_variables} are auxiliary: minimise over them"
+        )
     labels: Sequence[Hashable] = range(1, count + 1)
     return _Stated(Variables.binary(labels), objective, rows, False, notes)

@@ -80,10 +80,8 @@ def _barred_products(terms: Terms, lower: Integers, upper: Integers) -> Mask:
     """A product that would pass a bound by itself, in a row that has nothing to offset it, must be 0."""
     rows, coefficients = terms.rows, terms.coefficients.numerators
     falls, rises = (np.bincount(rows[sign * coefficients > 0], minlength=len(lower)) > 0 for sign in (-1, 1))
-    too_high, too_low = (
-        ~falls[rows] & (coefficients > upper[rows]),
-        ~rises[rows] & (coefficients < lower[rows]),
-    )
+    too_high = ~falls[rows] & (coefficients > upper[rows])
+    too_low = ~rises[rows] & (coefficients < lower[rows])
     return (too_high | too_low) & (terms.degrees > 1)
 
 

@@ -132,9 +132,10 @@ def _under_sizes(text: Text, request: Request) -> Problem | None:
             return None
     if (clauses := _as_clauses(text, request)) is None:
         return graph_or_qubo(text, listing, request)
-    problem, other = (
-        (graph_or_qubo(text, listing, request), "wcnf") if listing.is_whole else (clauses, "maxcut")
-    )
+    if listing.is_whole:
+        problem, other = graph_or_qubo(text, listing, request), "wcnf"
+    else:
+        problem, other = clauses, "maxcut"
     cause = f"read as {problem.format}, but it starts like {other} too: give the format to settle it"
     return replace(problem, warnings=(text.warning(header.start, cause), *problem.warnings))
 

@@ -130,7 +130,7 @@ def test_the_k_best_of_a_qubo_and_of_integers():
 
 
 def test_unproven_ranks_are_not_called_optimal():
-    results = sepsat.k_best(random_ksat(300, 3000, length=2), 3, rounds=1, **QUICK)
+    results = sepsat.k_best(random_ksat(100, 1000, length=2), 3, method="greedy", **QUICK)
     costs = [result.cost for result in results]
     assert (costs, len({result.assignment for result in results})) == (sorted(costs), 3)
     assert {result.status for result in results} == {"feasible"}
