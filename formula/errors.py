@@ -8,7 +8,12 @@ class SepsatError(Exception):
 
 
 class InputError(SepsatError, ValueError):
-    """A file cannot be read as it stands."""
+    """A file or an object cannot be read as it stands.
+
+    Attributes:
+        cause: What is wrong, without the line.
+        line: Where in the file, counted from 1, or None.
+    """
 
     def __init__(self, cause: str, line: int | None = None) -> None:
         super().__init__(cause, line)

@@ -34,17 +34,28 @@ class Original:
 
 @dataclass(frozen=True, eq=False, init=False)
 class Problem:
+    """What `read` returns: an input in sepsat's own arrays, with the way back to its terms.
+
+    The search minimises a whole number, the cost. The input's objective is `shift + scale * cost`.
+    An `assignment` here is a numpy array of 0 and 1, of type `uint8`.
+    """
+
     given: Formula | Model
     """The clauses or the terms of the input. Every answer is rescored against these."""
     format: str
+    """The format that the input was read as."""
     scale: Fraction
+    """What one unit of cost adds to the objective. It is negative if that is maximised."""
     shift: Fraction
+    """The objective at a cost of 0."""
     precision: float | None
     """How far rounding the weights may have moved `shift + scale * cost`; None if nothing was rounded."""
     warnings: tuple[str, ...]
+    """What the reader doubted or had to assume."""
     labels: Sequence[Hashable] | None
     """The input's own names for its variables, in the order of an assignment."""
     original: Original | None
+    """The integer program as it was stated, if the input was one."""
     unrounded: Callable[[Assignment], Fraction] | None
     """The objective by the input's own weights, where those were rounded and there is no `original`."""
     measure: str

@@ -24,10 +24,12 @@ class LaneAnnealingSampler(dimod.Sampler):
 
     @property
     def parameters(self) -> dict[str, list[str]]:
+        """The keywords that `sample` takes."""
         return {"num_reads": [], "num_sweeps": [], "seed": []}
 
     @property
     def properties(self) -> dict[str, Any]:
+        """`lanes` is the number of reads that advance together."""
         return {"lanes": LANES}
 
     def sample(
@@ -38,7 +40,18 @@ class LaneAnnealingSampler(dimod.Sampler):
         seed: int | None = None,
         **unknown: Any,
     ) -> Any:
-        """A SampleSet with a row for each read, whose energies are the model's own."""
+        """Anneal from random states.
+
+        Args:
+            bqm: A `BinaryQuadraticModel`. The search rounds its biases to a millionth of the largest.
+            num_reads: The number of independent runs.
+            num_sweeps: How often each run visits every variable.
+            seed: Makes the samples repeatable.
+            **unknown: Ignored with a warning, as dimod's samplers do.
+
+        Returns:
+            A SampleSet with a row for each read, whose energies are the model's own.
+        """
         self.remove_unknown_kwargs(**unknown)
         for name, value in (("num_reads", num_reads), ("num_sweeps", num_sweeps)):
             if not isinstance(value, int | np.integer) or value < 1:

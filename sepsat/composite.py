@@ -48,11 +48,13 @@ log = logging.getLogger("sepsat")
 
 
 class SeparatorComposite(dimod.ComposedSampler):
-    """Cuts a model along a separator tree, and gives `child` the leaves.
+    """A dimod sampler for models of any size, which cuts them into leaves for a child sampler.
+
+    It also takes the names that Kerberos and QBSolv give to their parameters, such as `max_time`.
 
     Args:
         child: Any dimod sampler; simulated annealing by default. Leaves are embedded on a structured one.
-        defaults: Parameters of `sample`, for every call that does not give its own.
+        **defaults: Parameters of `sample`, for every call that does not give its own.
     """
 
     def __init__(self, child: Any = None, **defaults: Any) -> None:
@@ -68,28 +70,42 @@ class SeparatorComposite(dimod.ComposedSampler):
 
     @property
     def children(self) -> list[Any]:
+        """The one child sampler."""
         return [self._child]
 
     @property
     def parameters(self) -> dict[str, list[str]]:
+        """The keywords that `sample` takes."""
         return {name: [] for name in _PARAMETERS}
 
     @property
     def properties(self) -> dict[str, Any]:
+        """The child's properties, under `child_properties`."""
         return {"child_properties": dict(getattr(self._child, "properties", {}))}
 
     def sample(self, bqm: Any, **parameters: Any) -> Any:
-        """A SampleSet whose record has the best row first. `info["result"]` is the result, as a dict.
+        """Search for a binary quadratic model's lowest energy.
 
         Args:
-            bqm: A BinaryQuadraticModel.
-            parameters: The options of `sepsat.solve`, its `progress`, `cancel` and `scheduler`, and:
-                `num_reads`, the most rows to return, all distinct and from one search;
-                `initial_state`, a mapping from variables to values, or a SampleSet whose best row counts;
-                `label`, a name for the problem, which the child gets too if it takes one;
-                `energy_threshold`, an energy that is good enough to stop at;
-                `convergence`, the number of iterations without a better answer after which to stop.
-                `chain_strength` is in the model's own units, as in Ocean.
+            bqm: A `BinaryQuadraticModel`.
+            **parameters: The fields of `Options`; `progress`, `cancel` and `scheduler` as for `solve`;
+                and those below. An unknown one is an error.
+
+        Keyword Args:
+            num_reads: The most rows to return. They are distinct: the best answers of one search, and for
+                a BQM their cheapest neighbours. A warning says if there are fewer.
+            initial_state: A value for every variable, or a SampleSet whose best row is used.
+            label: Becomes `info["problem_label"]`, and goes to a child that takes a label.
+            energy_threshold: Stop at an energy that is at least this good.
+            convergence: Stop after this many iterations with no better answer. An iteration is half a
+                second, or the time to the first answer if that was longer, and under `pure` at least one
+                call of the child.
+            chain_strength: In the model's own units, as in Ocean, or one of Ocean's functions. `solve`
+                takes a ratio instead.
+
+        Returns:
+            A SampleSet of at least one row, whose `record[0]` is the best. Energies are computed from the
+            model itself. `info["result"]` is the `Result` as a dict, whose warnings are logged too.
         """
         return self._sample("sample", bqm, parameters)
 

@@ -29,8 +29,10 @@ log = logging.getLogger("sepsat")
 
 
 class Count(NamedTuple):
+    """What `count` returns."""
+
     count: int | Fraction  # type: ignore[assignment]
-    """A fraction only where the file gives its literals weights."""
+    """The number of models or optima. It is a fraction only where the file gives its literals weights."""
     cost: int | None = None
     """The optimum, if optima were counted and there is any."""
 
@@ -41,11 +43,14 @@ def count(source: Any, *, optima: bool = False, method: str | None = None, **set
     A file's `c p show` or `c ind` lines project the count, and its `c p weight` lines weigh it.
 
     Args:
-        source: A `Problem`, or anything that `sepsat.read` takes.
+        source: A `Problem`, or anything that `read` takes.
         optima: Count the assignments of least cost instead.
-        method: One of `METHODS`. By default the width decides.
-        settings: The fields of `Options`, of which `time_limit`, `memory`, `seed`, `format` and
+        method: `dp`, `dc`, `ps-width`, `local-2sat` or `global-2sat`. By default the width decides.
+        **settings: The fields of `Options`, of which `time_limit`, `memory`, `seed`, `format` and
             `maximize` matter. A time limit also lets a wide problem be tried for that long.
+
+    Returns:
+        A `Count`, which is exact at any size.
 
     Raises:
         InputError: The source cannot be read.

@@ -24,15 +24,27 @@ _MATRICES = (("numpy", "ndarray"), ("scipy.sparse", "sparray"), ("scipy.sparse",
 def read(
     source: Any, *, format: str | None = None, maximize: bool = False, limits: Limits = DEFAULT_LIMITS
 ) -> Problem:
-    """Read a problem, or raise `InputError` with the line and the cause.
+    """Read a problem once, to solve it many times or to look at its warnings first.
 
     Args:
         source: A path (`-` is standard input), a file's bytes or an open file; a PySAT `WCNF`, `CNF`,
             `WCNFPlus` or `CNFPlus`; a networkx graph for max-cut; a dimod BQM, CQM or DQM; a numpy or
             scipy matrix; or a QUBO dict.
-        format: Of a file or a matrix. By default it is recognised from the content, as compression always is.
-        maximize: Seek the highest energy of a QUBO or BQM.
+        format: The format of a file, or `matrix` or `adjacency` for a matrix. By default it is recognised
+            from the content, as compression always is.
+        maximize: Seek the highest energy of a QUBO or BQM. It is refused for an input that is minimised
+            by definition.
         limits: The largest input to accept.
+
+    Returns:
+        A `Problem`. Its variables are in the source's own order: a formula's by number, a graph's nodes,
+        a matrix's columns, or a model's `variables`. A dict's are sorted if all are integers, and else in
+        the order in which they first appear. A DQM has one bit for each case.
+
+    Raises:
+        InputError: The source cannot be read. The error names the line, clause, edge or term.
+        LimitError: The source exceeds `limits`.
+        UsageError: The source is of an unknown type, or `format` or `maximize` does not fit it.
     """
     if format is not None and format not in get_args(Format):
         raise UsageError(f"unknown format {format!r}: choose one of {', '.join(get_args(Format))}")

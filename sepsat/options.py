@@ -70,6 +70,8 @@ class Checked(BaseModel):
 
 
 class Options(Checked):
+    """The keywords of `solve`, the flags of `sepsat solve` and the parameters of `POST /jobs`."""
+
     sampler: str = Field(
         "neal",
         title="NAME",

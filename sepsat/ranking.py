@@ -45,10 +45,24 @@ def k_best(
     cancel: Flag | None = None,
     **settings: Any,
 ) -> list[Result]:
-    """Up to `k` distinct answers, the best first. The arguments are those of `solve`.
+    """Find the best distinct answers, by solving again with each one blocked.
 
-    The time limit and `max_qpu_seconds` hold for all answers together. A result is `optimal` if no answer
-    outside the list is better, and its `lower_bound` bounds the answer of its rank.
+    Args:
+        source: A `Problem`, or anything that `read` takes.
+        k: The most answers to return.
+        sampler: As for `solve`.
+        initial: An answer for the first solve to start from.
+        assumptions: Literals, or values by label, that hold in every answer.
+        cancel: A `threading.Event`. Once it is set, the answers so far are returned.
+        **settings: The fields of `Options`. `time_limit` and `max_qpu_seconds` hold for all solves together.
+
+    Returns:
+        A list of `Result`, the best first. One is `optimal` if no answer outside the list is better, and
+        its `lower_bound` bounds the answer of its rank. The list is shorter than `k` if there are no more
+        answers, or if time ran out, which is logged.
+
+    Raises:
+        SepsatError: As for `solve`.
     """
     if not isinstance(k, Integral) or k < 1:
         raise UsageError("k must be a positive integer")

@@ -64,9 +64,13 @@ class Bound(BaseModel):
 
 
 class Result(BaseModel):
-    status: Status = "unknown"
+    """The best answer of a solve, what is proved about it, and how it was found."""
+
+    status: Status = Field(
+        "unknown", description="optimal or unsatisfiable if proved; else feasible, or unknown with no answer."
+    )
     format: str | None = Field(None, description="The format that the input was read as.")
-    cost: int | None = Field(None, description="The falsified soft weight.")
+    cost: int | None = Field(None, description="The falsified soft weight. Null without an answer.")
     lower_bound: int | None = Field(0, description="No assignment costs less. Null if unsatisfiable.")
     objective: int | float | None = Field(None, description="The answer as cost, cut weight or energy.")
     measure: str | None = Field(None, description="What the objective is: cost, cut, energy or objective.")
@@ -78,16 +82,26 @@ class Result(BaseModel):
     values: dict[Any, int] | None = Field(
         None, repr=False, description="Each variable's value by its label, if the input has labels."
     )
-    seconds: float = 0.0
-    seed: int = 0
-    tree: TreeShape = TreeShape()
-    sampler: SamplerReport
-    history: list[Improvement] = Field([], repr=False)
-    bounds: list[Bound] = Field([], repr=False, description="Each rise of the lower bound.")
+    seconds: float = Field(0.0, description="The time used, from opening the file.")
+    seed: int = Field(0, description="The seed that was given or drawn.")
+    tree: TreeShape = Field(
+        TreeShape(),
+        description="The first tree built for the sampler: `leaves`, `depth`, `largest_leaf`, "
+        "`separator_variables`, `separator_width` and `qubits`. Under auto it is a tree of the reduced "
+        "formula, or of a part of a large one. All are 0 if no tree was needed.",
+    )
+    sampler: SamplerReport = Field(
+        description="The sampler's `name`, `calls`, `leaves`, `largest_qubo`, `seconds` and `qpu_seconds`, "
+        "and as `gain` the cost that its samples removed."
+    )
+    history: list[Improvement] = Field(
+        [], repr=False, description="The `seconds`, `cost` and `source` of each improvement."
+    )
+    bounds: list[Bound] = Field([], repr=False, description="The `seconds` and `lower_bound` of each rise.")
     precision: float | None = Field(
         None, description="How far rounded weights may put a cost from its objective."
     )
-    warnings: list[str] = []
+    warnings: list[str] = Field([], description="Anything doubtful about the input or the run.")
 
     @field_serializer("values", when_used="unless-none")
     def _labels_as_text(self, values: dict[Any, int]) -> dict[str, int]:

@@ -59,19 +59,25 @@ def solve(
     scheduler: str | None = None,
     **settings: Any,
 ) -> Result:
-    """Find the cheapest assignment that time allows.
+    """Find the best answer that time allows, and stop early if it is proved optimal.
 
     Args:
-        source: A `Problem`, or anything that `sepsat.read` takes.
-        sampler: A name as in `Options.sampler`, or any dimod sampler.
-        initial: An answer to start from: a result's `assignment`, `model` or `values`, or a solution
-            file's path. Literals and values may leave variables out, and may break newer hard clauses.
-        assumptions: Literals, or values by label, that hold for this solve alone.
-        progress: Called in this thread with the result so far, when it changes.
-        cancel: An event. Once it is set, the best answer so far is returned.
-        on_spend: Told the QPU seconds committed so far, before each submission.
-        scheduler: The address of a Dask scheduler whose workers help.
-        settings: The fields of `Options`.
+        source: A `Problem`, or anything that `read` takes.
+        sampler: A name as in `Options.sampler`, or an instance of any dimod sampler.
+        initial: An answer to start from: a result's `assignment`, `model` or `values`, or the `Path` of
+            a solution file. Literals and values may leave variables out, and are repaired if they break
+            a hard clause. A start that cannot be used gives a warning.
+        assumptions: Literals, or values by label, that hold for this solve alone. The status and the
+            bound are then those under the assumptions.
+        progress: Called with the result so far when it changes: in the calling thread, and at most ten
+            times a second.
+        cancel: A `threading.Event`. Once it is set, the best answer so far is returned.
+        on_spend: Called with the QPU seconds committed so far, before each submission.
+        scheduler: The address of a Dask scheduler whose workers help the `auto` strategy.
+        **settings: The fields of `Options`, such as `time_limit`, `strategy`, `qubits` and `seed`.
+
+    Returns:
+        A `Result`, whose answer has been rescored against the source.
 
     Raises:
         InputError: The source cannot be read.

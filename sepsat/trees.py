@@ -35,9 +35,14 @@ _OUTLINE_NODES = 600
 
 @dataclass(frozen=True)
 class Tree:
+    """A separator tree. Once a node and its ancestors are fixed, its children can be solved apart."""
+
     formula: Formula
+    """The clauses that were cut."""
     root: Node
+    """A node has `variables` (from 0), `children`, `is_leaf` and `qubits`."""
     shape: TreeShape
+    """Its depth and sizes, as in `Result.tree`."""
     estimate: "Estimate | None" = None
     """With `sampler="qpu"`, what one round would take."""
 
@@ -46,7 +51,7 @@ class Tree:
         return compare_builders(self.formula, np.random.default_rng(0), Deadline())
 
     def to_networkx(self) -> "networkx.DiGraph":
-        """Nodes count from 0 at the root. Each has `variables` (from 1), `is_leaf` and `qubits`."""
+        """A `DiGraph` whose root is node 0. Each node has `variables` (from 1), `is_leaf` and `qubits`."""
         import networkx
 
         numbers = {node: number for number, (_, node) in enumerate(self.root.walk())}
@@ -60,7 +65,16 @@ class Tree:
 
 
 def tree(source: Any, **settings: Any) -> Tree:
-    """Cut a problem into leaves of at most `qubits` QUBO variables. `settings` are fields of `Options`."""
+    """Cut a problem into leaves that fit a qubit budget, without solving it.
+
+    Args:
+        source: A `Problem`, or anything that `read` takes.
+        **settings: The fields of `Options`, of which `qubits`, `seed` and `format` matter. With
+            `sampler="qpu"` the leaves are sized to the device, and no QPU time is spent.
+
+    Returns:
+        A `Tree`.
+    """
     options = Options.checked(**settings)
     problem = read_and_warn(source, options)
     rng = np.random.default_rng(options.seed or 0)
