@@ -35,15 +35,25 @@ def test_the_ocean_tutorial():
         assert not failures("tutorials/ocean.md")
 
 
-@pytest.mark.parametrize("page", ["formats.md", "web.md"])
+def test_the_maxsat_tutorial(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert not failures("tutorials/maxsat.md")
+    check_shell_examples("tutorials/maxsat.md", tmp_path)
+
+
+@pytest.mark.parametrize("page", ["formats.md", "counting.md", "web.md"])
 def test_shell_examples(page, tmp_path):
+    check_shell_examples(page, tmp_path)
+
+
+def check_shell_examples(page, folder):
     for example in re.split(r"^\$ ", "".join(blocks(page, "console")), flags=re.MULTILINE)[1:]:
         command, _, output = example.partition("\n")
         script = f'sepsat() {{ {shlex.join(SEPSAT)} "$@"; }}; {command}'
         done = subprocess.run(
             script,
             shell=True,
-            cwd=tmp_path,
+            cwd=folder,
             env=environment(),
             capture_output=True,
             text=True,
