@@ -15,7 +15,7 @@ from sepsat.formula.arrays import Assignment, Integers
 from sepsat.formula.clauses import HARD, Clauses, Formula
 from sepsat.formula.errors import LimitError
 from sepsat.formula.generators.carseq.plant import Plant
-from sepsat.formula.substitution import FALSE, TRUE, substitute
+from sepsat.formula.substitution import FALSE, TRUE, normalise_struck
 
 Encoding = Literal["E1", "E2", "E3"]
 Part = Literal["demand", "capacity", "link"]
@@ -29,7 +29,7 @@ def encode(
     soft: bool = False,
     parts: Collection[Part] = ("demand", "capacity", "link"),
 ) -> Formula:
-    """With `soft`, a window may hold too many cars with an option, at a cost of 1."""
+    """A plant's rules as clauses. With `soft`, each window with too many cars of an option costs 1."""
     _check_size(plant)
     encoder = _CounterEncoder()
     placed = encoder.fresh(plant.num_cars, len(plant.demands))
@@ -118,6 +118,4 @@ class _CounterEncoder:
     def formula(self, parts: Collection[Part]) -> Formula:
         nothing = Clauses.of_rows(np.empty((0, 0)), HARD)
         clauses = Clauses.joined(nothing, *(clauses for part in parts for clauses in self._clauses[part]))
-        # Both constants belong to variable -1, which is the last entry of the image.
-        image = np.append(2 * np.arange(self._num_variables), TRUE).astype(np.int32)
-        return substitute(Formula(self._num_variables, clauses), image, self._num_variables)
+        return normalise_struck(Formula(self._num_variables, clauses))

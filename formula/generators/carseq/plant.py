@@ -37,6 +37,7 @@ class Plant:
 
 
 def read_plant(source: File) -> Plant:
+    """Read a CSPLib file of problem 1 from a path, bytes or an open file."""
     lines = plain_text(load(source, DEFAULT_LIMITS)).decode(errors="replace").split("\n")[:-1]
     rows = (
         (number, words) for number, line in enumerate(lines, 1) if (words := _COMMENT.sub("", line).split())
