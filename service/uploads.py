@@ -71,8 +71,8 @@ def _written(source: Any, problem: "Problem") -> tuple[bytes, str]:
         return _dimod_file(source), "bqm"
     if isinstance(source, dimod.CQM):
         return _dimod_file(source), "cqm"
-    if isinstance(source, dimod.DQM):
-        return _dimod_file(_as_cqm(source)), "cqm"
+    if problem.original is not None and (model := _cqm_file(problem)):
+        return model, "cqm"
     if problem.format == "maxcut" and hasattr(source, "edges") and (graph := _graph_file(source)):
         return graph, "maxcut"
     if hasattr(source, "shape") and source.dtype != object:
@@ -113,16 +113,19 @@ def _as_bqm(qubo: Mapping[Any, Any], problem: "Problem") -> Any:
     return bqm
 
 
-def _as_cqm(dqm: Any) -> Any:
-    """A binary variable for each case, and a one-hot constraint for each discrete variable."""
-    import dimod
+def _cqm_file(problem: "Problem") -> bytes | None:
+    """None unless it is read back with the same costs. A CQM is always minimised, so signs may turn."""
+    from sepsat.formula.formats.program_writing import write_cqm
+    from sepsat.inputs import read
 
-    starts, linear, quadratic, _, offset = dqm.to_numpy_vectors(return_offset=True)
-    cqm = dimod.CQM()
-    cqm.set_objective(dimod.BQM.from_numpy_vectors(linear, quadratic, offset, "BINARY"))
-    for first, end in zip(starts.tolist(), [*starts[1:].tolist(), len(linear)], strict=True):
-        cqm.add_constraint_from_iterable([(case, 1) for case in range(first, end)], "==", 1)
-    return cqm
+    def units(each: "Problem") -> tuple[Any, ...]:
+        return abs(each.scale), each.shift / each.scale, each.precision, each.num_bits, each.top
+
+    with suppress(UsageError, InputError, TypeError):
+        write_cqm(problem, file := io.BytesIO())
+        if units(read(file.getvalue())) == units(problem):
+            return file.getvalue()
+    return None
 
 
 def _graph_file(graph: Any) -> bytes | None:

@@ -14,6 +14,8 @@ import sepsat
 from tests.service.problems import ENDLESS, TINY, cost_of
 from tests.service.servers import free_port
 
+LP = b"max\n2.5 a + b + 1\nst\na + 3 b <= 5\nbounds\na <= 4\ngeneral\na\nbinary\nb\nend"
+
 
 @pytest.fixture
 def client(alice):
@@ -50,13 +52,16 @@ def test_every_kind_of_source_gives_what_a_local_solve_gives(client, tmp_path):
     matrix = np.array([[-1.5, 4, 0], [-1, -2, 0.1], [0, 0, 3]])
     qubos = [matrix, scipy.sparse.csr_array(matrix), np.ones((3, 3)) - np.eye(3)]
     qubos += [{(2, 1): 1.5, (1, 1): -1}, {("b", "a"): Fraction(-1, 3), ("a", "a"): 2**55 + 1}]
-    for source in (*files, *objects, *qubos, sepsat.read(knapsack())):
+    problems = [sepsat.read(LP), sepsat.read(b"soft: ;\n[2] +1 x1 +1 x2 >= 2 ;\n[3] +1 ~x1 >= 1 ;\n")]
+    for source in (*files, *objects, *qubos, *problems):
         remote, local = client.solve(source), sepsat.solve(source, workers=1)
         assert (remote.status, remote.cost, remote.objective) == (local.status, local.cost, local.objective)
         terms = {"measure", "scale", "objective_bound"}
         assert remote.model_dump(include=terms) == local.model_dump(include=terms)
         assert list(remote.values or ()) == list(local.values or ())
         assert sepsat.solve(source, initial=remote.assignment, workers=1).history[0].cost == local.cost
+    for model in (colouring(), problems[0]):
+        assert client.submit(model).options.format == "cqm", "as clauses, it would be solved far worse"
     assert client.solve(io.StringIO(TINY.decode())).assignment == "01"
     highest = dimod.ExactSolver().sample(spin_glass()).record.energy.max()
     assert client.solve(spin_glass(), maximize=True).objective == pytest.approx(highest)
