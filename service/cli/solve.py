@@ -101,9 +101,11 @@ def solve(
     if not as_json or sys.stderr.isatty():
         print(summary(result, progress.problem, saved), file=sys.stderr)
     if report is not None:
-        from sepsat.service.web.report import write_report
+        from sepsat.service.web.report import Setting, write_report
 
-        write_report(report, Path(file).name, result)
+        problem = progress.problem
+        setting = problem and Setting(options, len(problem.names), problem.num_clauses)
+        write_report(report, Path(file).name, result, setting)
     if failure is not None:
         print(f"sepsat: {failure}", file=sys.stderr)
         _exit_now(1 if isinstance(failure, SamplerError) else 2)

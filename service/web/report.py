@@ -10,6 +10,8 @@ from importlib.resources import files
 from pathlib import Path
 from typing import NamedTuple
 
+from pydantic import ByteSize
+
 from sepsat.formula.errors import UsageError
 from sepsat.options import Options
 from sepsat.result import Result
@@ -75,6 +77,7 @@ def render_report(name: str, result: Result, setting: Setting | None) -> bytes:
 def _options_card(options: Options) -> str:
     in_force = options.model_dump(mode="json", exclude_none=True)
     in_force |= {"time_limit": f"{options.seconds:g}", "workers": options.threads}
+    in_force["memory"] = ByteSize(options.memory_cap).human_readable()
     rows = "".join(
         f"<li><span>{name}</span><strong>{html.escape(str(value))}</strong></li>"
         for name, value in in_force.items()

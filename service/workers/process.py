@@ -151,7 +151,7 @@ def _check(task: Check, content: IO[bytes]) -> dict[str, Any]:
     _require_size(content, limits)
     problem = sepsat.read(content, format=options.format, maximize=options.maximize, limits=limits)
     return {
-        "variables": len(problem.labels or range(problem.num_bits)),
+        "variables": len(problem.names),
         "clauses": problem.num_clauses,
         "initial": None if task.initial is None else _starting_answer(task.initial, problem, limits),
     }

@@ -72,7 +72,7 @@ def test_json_is_alone_on_stdout_and_can_be_verified_resumed_and_drawn(wcnf, tmp
     assert run("verify", wcnf, saved).returncode == 0
     resumed = run("solve", wcnf, "--json", "--initial", saved, "--method", "greedy", "--report", report)
     assert json.loads(resumed.stdout)["history"][0]["cost"] == result["cost"]
-    assert "hard.wcnf" in report.read_text()
+    assert all(text in report.read_text() for text in ("hard.wcnf", "400 variables", "<strong>greedy<"))
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")

@@ -100,7 +100,7 @@ function offerToContinue() {
   const form = byId("continuation");
   const { sampler, time_limit: limit, max_qpu_seconds: cap } = shown.options;
   form.reset();
-  form.elements.sampler.options[0].textContent = `${sampler} (as before)`;
+  form.elements.sampler.options[0].textContent = `${sampler} (same)`;
   form.elements.time_limit.placeholder = limit;
   form.onchange = () => showPrice(byId("continuation-price"), form.elements.sampler.value || sampler, cap);
   form.onchange();

@@ -38,19 +38,24 @@ function totalGain(history) {
   return history.length ? difference(history[0].cost, history.at(-1).cost) : 0;
 }
 
+/** In the file's own terms, or as a cost for a result that version 0.1 stored. */
+function boundTile(result) {
+  const isOwn = (result.objective_bound ?? null) !== null;
+  const [best, bound] = isOwn ? [result.objective, result.objective_bound] : [result.cost, result.lower_bound];
+  const gap = best && bound !== null ? `Gap ${percent(Math.abs(1 - Number(bound) / Number(best)))}` : "";
+  return [isOwn && result.scale < 0 ? "Upper bound" : "Lower bound", number(bound), gap];
+}
+
 /** A title, a figure and a note for each tile. */
 function headlines(result) {
   const { cost, objective, sampler } = result;
-  const terms = termsOf(result);
-  const bound = result.lower_bound === null ? null : terms.value(result.lower_bound);
-  const best = terms.value(cost);
-  const gap = best && bound !== null ? `Gap ${percent(Math.abs(difference(best, bound) / Number(best)))}` : "";
+  const chartsShowCosts = termsOf(result).isCost && objective !== cost;
   const gain = totalGain(result.history);
   const share = gain ? percent(Number(sampler.gain) / gain) : "–";
   return [
     [capitalised(measureOf(result)), number(objective), VERDICTS[result.status]],
-    ...(terms.isCost && objective !== cost ? [["Cost", number(cost), "What the bound and charts count"]] : []),
-    [terms.bound, number(bound), gap],
+    ...(chartsShowCosts ? [["Cost", number(cost), "What the charts count"]] : []),
+    boundTile(result),
     ["Time", duration(result.seconds), `Seed ${result.seed}`],
     ["Sampler's share", share, `${sampler.name}, ${counted(sampler.leaves, "leaf", "leaves")}`],
     ["QPU time", duration(sampler.qpu_seconds), sampler.qpu_seconds ? "As the solver reported it" : "None used"],

@@ -27,6 +27,7 @@ const SOURCES = new Map([
   ["tabu", ["purple", "circle", "Single flips that may not be undone for a while"]],
   ["bifurcation", ["olive", "up", "A simulation of oscillators that settle into an answer"]],
   ["greedy", ["olive", "circle", "The best value for each variable in turn"]],
+  ["relaxation", ["red", "down", "An answer rounded from one with fractional values"]],
   ["ols", ["blue", "down", "Flips for as long as one helps"]],
   ["gsat", ["sky", "down", "The best flip each time, even if it does not help"]],
 

@@ -62,7 +62,8 @@ def test_it_names_the_options_the_size_and_the_version(page, tmp_path):
 
 
 def test_a_maximised_objective_rises_to_its_bound(page, tmp_path):
-    open_report(page, tmp_path, RESULT.model_copy(update={"scale": -0.1, "objective": 12.5}))
+    terms = {"scale": -0.1, "objective": 12.5, "objective_bound": 13}
+    open_report(page, tmp_path, RESULT.model_copy(update=terms))
     assert page.locator(".value").all_inner_texts()[:2] == ["12.5", "13"]
     start, sampler = (page.locator(f".frame .{name}").first for name in ("marker", "sampler"))
     assert sampler.bounding_box()["y"] < start.bounding_box()["y"]
@@ -106,6 +107,7 @@ def test_light_and_dark_follow_the_system(page, tmp_path):
     ("fields", "verdict"),
     [
         ({}, "No answer found"),
+        ({"lower_bound": 4, "scale": -1, "objective_bound": 96}, "Upper bound\n96"),
         ({"status": "unsatisfiable", "lower_bound": None}, "unsatisfiable"),
         (
             {"status": "optimal", "cost": 0, "history": [{"seconds": 0, "cost": 0, "source": "start"}]},
