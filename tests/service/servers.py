@@ -190,9 +190,9 @@ class Scheduler(Process):
 
 
 class DaskWorker(Process):
-    def __init__(self, scheduler, preload=False):
+    def __init__(self, scheduler, preload=False, threads=1):
         folder = scheduler.log_path.parent
-        flags = ["--host", "127.0.0.1", "--nthreads", 1, "--no-nanny", "--local-directory", folder]
+        flags = ["--host", "127.0.0.1", "--nthreads", threads, "--no-nanny", "--local-directory", folder]
         command = [*DASK, "worker", scheduler.address, *flags, *["--preload", "sepsat.worker"] * preload]
         super().__init__([*command, *_NO_DASHBOARD], folder / f"worker-{uuid.uuid4().hex}.log", scheduler.env)
 

@@ -244,6 +244,8 @@ def test_schemathesis_finds_no_fault(server, tmp_path):
     command += ["--checks=not_a_server_error,status_code_conformance,content_type_conformance"]
     command += ["--checks=response_schema_conformance", "--phases=examples,coverage,fuzzing"]
     command += ["--suppress-health-check=all", f"--request-timeout={PATIENCE}"]
+    # It has the parameters of POST /jobs, and for a made-up id only ever answers 404.
+    command += ["--exclude-path=/jobs/{id}/continue"]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert run.returncode == 0, run.stdout + run.stderr
     assert re.search(r"\d{3,} generated", run.stdout), run.stdout

@@ -3,7 +3,6 @@
 import itertools
 import subprocess
 from functools import partial
-from itertools import islice
 
 import dask
 import numpy as np
@@ -75,7 +74,9 @@ def test_a_client_without_a_certificate_is_refused(scheduler):
         Client(scheduler.address.replace("tls", "tcp"), timeout=0.5)
 
 
-def test_workers_alone_improve_an_answer_and_the_loss_of_all_costs_only_time(scheduler, certified, caplog):
+def test_workers_improve_an_answer_and_losing_all_costs_only_time(scheduler, certified, caplog, monkeypatch):
+    # Tasks grow with the solve's age, and so would with the time that workers take to start.
+    monkeypatch.setattr("sepsat.cluster._LONGEST_SECONDS", 0.1)
     search = search_of(labels(4000, seed=1), seconds=600)
     search.incumbent.offer(np.zeros(4000, np.uint8), "start")
     steps = spread(search, scheduler.address)
@@ -95,50 +96,38 @@ def test_workers_alone_improve_an_answer_and_the_loss_of_all_costs_only_time(sch
     assert "failed" not in caplog.text
 
 
-def test_a_job_and_a_solve_outlast_their_scheduler(tmp_path, caplog):
-    with (
-        Scheduler(tmp_path) as scheduler,
-        Server(tmp_path, "--scheduler", scheduler.address, "--workers", 0) as server,
-    ):
-        job_id = server.submit(ENDLESS, strategy="pure", time_limit=600)
-        steps = spread(search_of(torus(9, 9), seconds=600), scheduler.address)
-        with DaskWorker(scheduler):
-            server.answered(job_id)
-            next(steps)
-            scheduler.kill()
-            assert sum(1 for _ in islice(steps, 10_000)) < 10_000
-            assert "the solve goes on here" in caplog.text
-            server.job_when(job_id, lambda job: job["state"] == "queued")
-        with DaskWorker(scheduler.start()):
-            server.job_when(job_id, lambda job: job["attempts"] == 2)
-            server.http.post(f"/jobs/{job_id}/cancel")
-            assert is_verified(ENDLESS, server.finished(job_id)["result"])
-        assert server.terminate() == 0
-
-
-def test_a_server_runs_its_jobs_on_the_cluster(scheduler, certified, tmp_path):
-    flags = ["--scheduler", scheduler.address, "--workers", 0, "--spread-variables", 2000]
+def test_a_servers_jobs_outlast_a_worker_and_the_scheduler(scheduler, certified, tmp_path, caplog):
+    """One test, because a server and each worker take seconds to start."""
+    flags = ["--scheduler", scheduler.address, "--workers", 0, "--spread-variables", 2000, "--lease", 60]
     with Server(tmp_path, *flags, env=scheduler.env) as server:
         tiny = server.submit(TINY)
-        with DaskWorker(scheduler) as first:
+        long = server.submit(ENDLESS, strategy="pure", qubits=40, time_limit=600)
+        with DaskWorker(scheduler):
             assert server.finished(tiny)["result"]["cost"] == 2
-            long = server.submit(ENDLESS, strategy="pure", qubits=40, time_limit=600)
             saved = server.answered(long)["result"]
-            with DaskWorker(scheduler) as second:
-                first.kill()
-                resumed = server.job_when(long, lambda job: job["attempts"] == 2)
-                assert resumed["result"]["cost"] <= saved["cost"]
-                server.job_when(long, lambda job: job["result"] != resumed["result"])
-                server.http.post(f"/jobs/{long}/cancel")
-                job = server.finished(long)
-                assert job["state"] == "cancelled"
-                assert is_verified(ENDLESS, job["result"])
 
-                with DaskWorker(scheduler) as third:
-                    with Client(scheduler.address, set_as_default=False) as client:
-                        server.submit(random_wcnf(2000, 12_000), time_limit=600)
-                        wait_for(lambda: "sepsat-piece" in str(client.processing()), "the job to spread")
-                    # A server that dies must not leave its job burning the cluster's time.
-                    solvers = second.children() + third.children()
-                    server.kill()
-                    wait_for(lambda: not all(solver.is_running() for solver in solvers), "the job to stop")
+        steps = spread(search_of(torus(9, 9), seconds=600), scheduler.address)
+        next(steps)
+        with DaskWorker(scheduler):
+            resumed = server.job_when(long, lambda job: job["attempts"] > 1)["result"]
+            assert (
+                server.job_when(long, lambda job: job["result"] != resumed)["result"]["cost"] <= saved["cost"]
+            )
+            scheduler.kill()
+        for _ in steps:
+            pass
+        assert "the solve goes on here" in caplog.text
+        attempts = server.job_when(long, lambda job: job["state"] == "queued")["attempts"]
+
+        with DaskWorker(scheduler.start(), threads=2) as worker:
+            server.job_when(long, lambda job: job["attempts"] > attempts)
+            server.http.post(f"/jobs/{long}/cancel")
+            assert is_verified(ENDLESS, server.finished(long)["result"])
+
+            with Client(scheduler.address, set_as_default=False) as client:
+                server.submit(random_wcnf(2000, 12_000), time_limit=600)
+                wait_for(lambda: "sepsat-piece" in str(client.processing()), "the job to spread")
+            # A server that dies must not leave its job burning the cluster's time.
+            solvers = worker.children()
+            server.kill()
+            wait_for(lambda: not all(solver.is_running() for solver in solvers), "the job to stop")

@@ -42,10 +42,14 @@ def test_the_ceiling_holds_across_kill_9_and_the_token_stays_out(tmp_path):
         assert path.is_dir() or token.encode() not in path.read_bytes(), path
 
 
-def test_cancelling_a_job_cancels_its_submissions(tmp_path):
-    with simulated_qpu(faults=(Fault.STALL,)) as solver, Server(tmp_path) as server:
-        job_id = server.submit(ENDLESS, sampler="qpu", **ON_QPU)
-        stalled = wait_for(lambda: next(iter(solver.account.problems.values()), None), "a submission")
-        server.http.post(f"/jobs/{job_id}/cancel")
-        assert server.finished(job_id)["state"] == "cancelled"
-        wait_for(lambda: stalled.state == "CANCELLED", "the solver to hear of it", 30)
+def test_cancelling_a_job_cancels_its_submissions(lab, alice):
+    account = lab.solver.account
+    account.faults.append(Fault.STALL)
+    job_id = alice.submit(ENDLESS, sampler="qpu", **ON_QPU)
+    (stalled,) = wait_for(
+        lambda: [each for each in list(account.problems.values()) if each.fault is Fault.STALL],
+        "a submission",
+    )
+    alice.http.post(f"/jobs/{job_id}/cancel")
+    assert alice.finished(job_id)["state"] == "cancelled"
+    wait_for(lambda: stalled.state == "CANCELLED", "the solver to hear of it")
