@@ -104,7 +104,7 @@ def solve(
         from sepsat.service.web.report import Setting, write_report
 
         problem = progress.problem
-        setting = problem and Setting(options, len(problem.names), problem.num_clauses)
+        setting = None if problem is None else Setting(options, len(problem.names), problem.num_clauses)
         write_report(report, Path(file).name, result, setting)
     if failure is not None:
         print(f"sepsat: {failure}", file=sys.stderr)
