@@ -1,9 +1,10 @@
 """Coordinates for the vertices of a square, king's or cubic lattice, from its graph alone.
 
 A vertex with its whole neighbourhood intact fixes the axes. From there, a vertex is given a site as soon as
-exactly one free site is next to all its neighbours that have sites. On a true lattice that site is its own,
-whatever holes there are. Where a wrapped lattice meets itself, or an edge does not belong, no site will do
-and the vertex is left out. So the vertices with sites always induce a subgraph of the lattice.
+exactly one free site is next to all its neighbours that have sites, and leaves a site for each of the others.
+On a true lattice that site is its own, whatever holes there are. Where a wrapped lattice meets itself, or an
+edge does not belong, no site will do and the vertex is left out. So the vertices with sites always induce a
+subgraph of the lattice.
 """
 
 from itertools import combinations, product
@@ -128,21 +129,55 @@ def _enqueue_around(
 
 @kernel
 def _only_site(graph: Graph, steps: Integers, vertex: int, sites: Integers, grid: Indices) -> int:
-    """The one free site next to all placed neighbours, which may be just outside the grid. Else -1."""
-    neighbours = graph.neighbours[graph.starts[vertex] : graph.starts[vertex + 1]]
+    """The one site that the vertex can have, which may be just outside the grid. Else -1."""
+    candidates = _candidates(graph, steps, vertex, sites, grid)
+    for other in graph.neighbours[graph.starts[vertex] : graph.starts[vertex + 1]]:
+        # A hole looks like a free site. What tells them apart is that neighbours must land side by side.
+        if candidates & (candidates - 1) and sites[other] < 0 and _anchor(graph, as_int(other), sites) >= 0:
+            candidates &= _beside(graph, steps, vertex, as_int(other), sites, grid)
+    for number in range(len(steps)):
+        if candidates == 1 << number:
+            return _anchor(graph, vertex, sites) + steps[number]
+    return -1
+
+
+@kernel
+def _anchor(graph: Graph, vertex: int, sites: Integers) -> int:
+    """The site of one of the vertex's neighbours, or -1 if none has any."""
     anchor = -1
-    for other in neighbours:
+    for other in graph.neighbours[graph.starts[vertex] : graph.starts[vertex + 1]]:
         anchor = max(anchor, sites[other])
-    found = -1
+    return anchor
+
+
+@kernel
+def _candidates(graph: Graph, steps: Integers, vertex: int, sites: Integers, grid: Indices) -> int:
+    """A bit for each step from the anchor that ends on a free site next to all placed neighbours."""
+    anchor, candidates = _anchor(graph, vertex, sites), 0
+    for number in range(len(steps)):
+        site = anchor + steps[number]
+        fits = grid[site] < 0
+        for other in graph.neighbours[graph.starts[vertex] : graph.starts[vertex + 1]]:
+            fits = fits and (sites[other] < 0 or _is_step(steps, sites[other] - site))
+        candidates |= fits << number
+    return candidates
+
+
+@kernel
+def _beside(graph: Graph, steps: Integers, vertex: int, other: int, sites: Integers, grid: Indices) -> int:
+    """A bit for each step from the vertex's anchor that ends next to a candidate site of `other`."""
+    offset = _anchor(graph, other, sites) - _anchor(graph, vertex, sites)
+    theirs, beside = _candidates(graph, steps, other, sites, grid), 0
+    for their_number in range(len(steps)):
+        if theirs >> their_number & 1:
+            for number in range(len(steps)):
+                beside |= _is_step(steps, offset + steps[their_number] - steps[number]) << number
+    return beside
+
+
+@kernel
+def _is_step(steps: Integers, difference: int) -> bool:
+    found = False
     for step in steps:
-        fits = grid[anchor + step] < 0
-        for other in neighbours:
-            if fits and sites[other] >= 0:
-                fits = False
-                for back in steps:
-                    fits |= anchor + step + back == sites[other]
-        if fits and found >= 0:
-            return -1
-        if fits:
-            found = anchor + step
+        found |= step == difference
     return found

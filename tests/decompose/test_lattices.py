@@ -34,6 +34,18 @@ def test_nearly_every_vertex_gets_a_site_and_the_sites_keep_all_distances(kind, 
     assert np.array_equal(distances(sites), distances(true))
 
 
+@pytest.mark.parametrize(
+    ("kind", "side", "holes"), [("square", 40, 0.12), ("king", 40, 0.13), ("cubic", 12, 0.2)]
+)
+def test_unfolding_finds_its_way_among_many_holes(kind, side, holes):
+    graph = lattice(kind, side, holes=holes)
+    grid = unfolded(graph, kind, np.random.default_rng(0), radius=side)
+    sites = np.argwhere(grid >= 0)
+    true = np.array([graph.nodes[vertex]["site"] for vertex in grid[grid >= 0].tolist()])
+    assert len(sites) > 0.75 * len(graph)
+    assert np.array_equal(np.sort(np.abs(sites - sites[0])), np.sort(np.abs(true - true[0])))
+
+
 @pytest.mark.parametrize("kind", STEPS)
 def test_an_edge_that_does_not_belong_never_joins_two_vertices_with_sites_apart(kind):
     graph, rng = lattice(kind, 9), np.random.default_rng(0)
