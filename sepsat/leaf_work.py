@@ -11,7 +11,7 @@ from sepsat.classical.heuristics.sat import first_feasible
 from sepsat.classical.hybrid.move_rounds import MoveRounds
 from sepsat.classical.quadratic.leaves import CheapFlips
 from sepsat.classical.search.context import Search, Steps
-from sepsat.classical.search.forms import Constrained, Forms, Unconstrained
+from sepsat.classical.search.forms import Clausal, Constrained, Forms, Unconstrained
 from sepsat.classical.search.scheduler import Schedule, has_answer
 from sepsat.decompose.leaves import ChipSolver, LeafSolver
 from sepsat.sampling import Sampling
@@ -51,24 +51,27 @@ class Leaves:
                 lambda search, solver: self._flips(dense, search, solver).from_incumbent(warn),
             )
         else:
-            clausal = forms.clausal
-            # An encoding's hard clauses pin its leaves, so a large one is not worth a whole tree.
-            whole = clausal.is_quickly_decomposed or not clausal.is_encoded
-            work = self.sampling.beside(clausal.population, clausal.kept, whole)
-            self.sampling.join(clausal.search, schedule, work)
+            self.sampling.join(forms.clausal.search, schedule, self._parts_beside)
+
+    def _parts_beside(self, search: Search, solver: LeafSolver) -> Steps:
+        form = self._chip_shaped(solver) or self.forms.clausal
+        # An encoding's hard clauses pin its leaves, so a large one is not worth a whole tree.
+        whole = form.is_quickly_decomposed or not form.is_encoded
+        work = self.sampling.beside(form.population, form.kept, whole)
+        return work(search if form is self.forms.clausal else form.search.fork(), solver)
 
     def _moves_beside(self, form: Constrained, search: Search, solver: LeafSolver) -> Steps:
-        if self._is_chip_shaped(solver):
-            clausal = self.forms.clausal
-            return self.sampling.beside(clausal.population, clausal.kept)(clausal.search.fork(), solver)
+        if (shaped := self._chip_shaped(solver)) is not None:
+            return self.sampling.beside(shaped.population, shaped.kept)(shaped.search.fork(), solver)
         return self._moves(form, search, solver).from_incumbent(self.sampling.recorder.warn)
 
-    def _is_chip_shaped(self, solver: LeafSolver) -> bool:
-        """Then thousands of variables a submission do more than a clique's worth of guessed moves."""
+    def _chip_shaped(self, solver: LeafSolver) -> Clausal | None:
+        """A form that fills the chip with one block, which does more than small leaves or guessed moves."""
         forms = self.forms
         if not isinstance(solver, ChipSolver) or not forms.mean_degree or forms.is_dense:
-            return False
-        return self.sampling.is_chip_shaped(forms.clausal.search.formula, solver, forms.clausal.kept)
+            return None
+        form = forms.unreduced
+        return form if self.sampling.is_chip_shaped(form.search.formula, solver, form.kept) else None
 
     def _pure(self, _: Search, solver: LeafSolver) -> Steps:
         forms, limit = self.forms, self.sampling.options.rounds
@@ -76,7 +79,7 @@ class Leaves:
         # Only leaves of the formula itself let an exhaustive sampler end in a proof.
         aims_at_proof = solver.exhaustive and not forms.has_constraints
         has_moves = constrained is not None and has_answer(constrained.search) and not aims_at_proof
-        if constrained is not None and has_moves and not self._is_chip_shaped(solver):
+        if constrained is not None and has_moves and self._chip_shaped(solver) is None:
             moves = self._moves(constrained, constrained.search, solver)
             if constrained.penalised is not None:
                 # If the guess is wrong, leaves of single flips will gain by breaking it.

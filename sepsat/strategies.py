@@ -50,7 +50,7 @@ class Run:
         if isinstance(self.given, Model):
             return Forms(self._search(Form.identity(self.given)), reduced)
         form, kept = clause_form(self.given, self.deadline, reduced, self._answer_first)
-        return Forms(self._search(form), reduced, kept)
+        return Forms(self._search(form), reduced, kept, (self.given, form))
 
     def _answer_first(self, formula: Formula) -> bool:
         """Reducing a large formula takes seconds, and the first answer should not wait for it."""

@@ -138,11 +138,21 @@ class Constrained:
 
 
 class Forms:
-    """`search` is of a model, or of a formula in normal form whose variables are the input's `kept`."""
+    """`search` is of a model, or of a formula in normal form whose variables are the input's `kept`.
 
-    def __init__(self, search: Search, reduced: bool, kept: Indices | None = None) -> None:
+    `origin` is then the input, and the form of it that the formula is.
+    """
+
+    def __init__(
+        self,
+        search: Search,
+        reduced: bool,
+        kept: Indices | None = None,
+        origin: tuple[Formula, Form] | None = None,
+    ) -> None:
         self.search = search
         self._kept = kept
+        self._origin = origin
         self._subject = search.incumbent.subject
         self._reduced = reduced
 
@@ -192,6 +202,19 @@ class Forms:
             return Clausal(self.search, self._kept)
         form, kept = clause_form(self._subject, self.search.deadline, self._reduced)
         return Clausal(self.search.in_form(form), kept)
+
+    @cached_property
+    def unreduced(self) -> Clausal:
+        """Of a problem with pairs alone. It keeps a lattice whole, where reductions merge its sites."""
+        given = self._subject if self._origin is None else self._origin[0]
+        if self.clausal.search.formula.num_variables == given.num_variables:
+            return self.clausal
+        form, _ = clause_form(given, self.search.deadline, reduced=False)
+        if self._origin is not None:
+            reduction = self._origin[1]
+            assert reduction.project is not None
+            form = Form(form.subject, reduction.project, reduction.lift, exact=True)
+        return Clausal(self.search.in_form(form), None)
 
     @cached_property
     def unconstrained(self) -> Unconstrained | None:

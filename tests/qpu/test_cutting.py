@@ -141,6 +141,17 @@ def test_auto_gives_the_qpu_its_blocks_too():
     assert simulator.account.completed > 0
 
 
+@pytest.mark.parametrize("form", ["clauses", "bqm"])
+def test_auto_sends_a_lattice_whole_although_reductions_merge_its_sites(form):
+    graph, rng = lattice("square", 30, wrapped=True), np.random.default_rng(0)
+    couplings = {edge: int(rng.integers(1, 10) * rng.choice([-1, 1])) for edge in graph.edges}
+    bqm = dimod.BQM({}, couplings, 0, "SPIN")
+    source = bqm if form == "bqm" else sepsat.Problem(sepsat.read(bqm).formula)
+    with simulated_qpu(size=5):
+        result = solve(source, strategy="auto", rounds=1, workers=1, max_qpu_seconds=0.03)
+    assert result.sampler.largest_qubo > 300
+
+
 def test_a_chip_problem_that_looks_like_penalties_still_goes_as_it_is():
     with simulated_qpu() as simulator:
         edges = simulator.account.device.properties["couplers"]
