@@ -10,7 +10,7 @@ from typing import Any
 from sepsat.classical.hybrid.chip_rounds import ChipRounds
 from sepsat.classical.hybrid.population import Population
 from sepsat.classical.hybrid.rounds import Rounds
-from sepsat.classical.hybrid.sampling import sample_leaves, sample_tree
+from sepsat.classical.hybrid.sampling import ONLY_PARTS, sample_leaves, sample_tree
 from sepsat.classical.search.context import Search, Steps, Technique
 from sepsat.classical.search.scheduler import Entry, Schedule, has_answer
 from sepsat.decompose.leaves import ChipSolver, LeafSolver, SamplerSpent
@@ -62,6 +62,8 @@ class Sampling:
             else:
                 if whole:
                     sample_tree(search, solver, self.recorder.record_tree, self.recorder.warn)
+                else:
+                    self.recorder.warn(ONLY_PARTS)
                 yield
                 yield from sample_leaves(search, population, solver, self.recorder.record_tree)
 

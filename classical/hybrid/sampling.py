@@ -26,6 +26,7 @@ TREE_SHARE = 1 / 5
 _BUILDING_SECONDS = 1e-7
 # So many leaves are timed before the time of all is foretold.
 _LEAVES_TIMED = 8
+ONLY_PARTS = "the whole tree was not worth a fifth of the time, so the sampler got the trees of parts"
 
 
 def sample_tree(
@@ -36,7 +37,7 @@ def sample_tree(
     started, allowed = deadline.elapsed, math.inf if search.repeatable else TREE_SHARE * deadline.seconds
     halvings = math.log2(max(1, formula.num_variables / solver.budget))
     if _BUILDING_SECONDS * halvings * len(formula.clauses.literals) > allowed / 2:
-        warn("the whole tree would take over a fifth of the time, so the sampler got the trees of parts")
+        warn(ONLY_PARTS)
         return
     builder = TreeBuilder(formula, solver.budget, deadline)
     tree = builder.tree(search.rng)
