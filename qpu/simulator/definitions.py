@@ -3,10 +3,12 @@
 import gzip
 import json
 import lzma
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import dwave.graphs
+import networkx
 import numpy as np
 
 from sepsat.formula.errors import UsageError
@@ -20,6 +22,8 @@ _THERMALIZATION, _ANNEAL = 1000.0, 20.0
 _LARGEST_QUBIT = 10**6
 # The shares of qubits and couplers that are missing. Zephyr's are those of Advantage2_system1.
 _DEFECTS = {"pegasus": (0.01, 0.0005), "zephyr": (0.046, 0.0065)}
+# That chip's dead qubits lie close together, which leaves larger cliques than scattered ones would.
+_CLUSTERED_SHARE = 0.4
 _RANGES = {
     "pegasus": {"h_range": [-4.0, 4.0], "per_qubit_coupling_range": [-18.0, 15.0]},
     "zephyr": {"h_range": [-6.0, 6.0], "per_group_coupling_range": [-13.0, 10.0]},
@@ -53,10 +57,19 @@ def properties_of(settings: SimulatorSettings, calibration: int) -> Properties:
 
     rng = np.random.default_rng(settings.seed)
     qubits, couplers = rng.permutation(properties["qubits"]), rng.permutation(properties["couplers"])
-    qubits = qubits[round(dead_qubits * len(qubits)) + 3 * calibration :]
+    dead = round(dead_qubits * len(qubits))
+    if settings.topology == "zephyr":
+        qubits = _patch_first(qubits, couplers, round(_CLUSTERED_SHARE * dead))
+    qubits = qubits[dead + 3 * calibration :]
     couplers = couplers[round(dead_couplers * len(couplers)) :]
     couplers = couplers[np.isin(couplers, qubits).all(axis=1)]
     return properties | {"qubits": sorted(qubits.tolist()), "couplers": sorted(couplers.tolist())}
+
+
+def _patch_first(qubits: np.ndarray, couplers: np.ndarray, size: int) -> np.ndarray:
+    """The same qubits, with so many of those nearest to the first one moved to the front."""
+    patch = list(islice(networkx.bfs_tree(networkx.Graph(couplers.tolist()), qubits[0]), size))
+    return qubits[np.argsort(~np.isin(qubits, patch), kind="stable")]
 
 
 def _perfect(settings: SimulatorSettings) -> Properties:

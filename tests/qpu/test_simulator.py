@@ -8,6 +8,7 @@ import sys
 from contextlib import contextmanager
 
 import dimod
+import dwave.graphs
 import httpx
 import numpy as np
 import pytest
@@ -61,6 +62,13 @@ def test_defects_take_the_stated_share():
         assert len(sampler.nodelist) == 264 * 3 // 4
     with ocean(dead_qubits=0, dead_couplers=0.25) as (_, sampler):
         assert len(sampler.edgelist) == 1604 * 3 // 4
+
+
+def test_the_default_zephyr_has_about_the_106_clique_of_a_real_one():
+    properties = properties_of(SimulatorSettings(topology="zephyr"), 0)
+    graph = dwave.graphs.zephyr_graph(12, node_list=properties["qubits"], edge_list=properties["couplers"])
+    assert find_clique_embedding(100, graph, seed=0, use_cache=False)
+    assert not find_clique_embedding(112, graph, seed=0, use_cache=False)
 
 
 def test_a_weak_bias_drowns_in_control_noise():
