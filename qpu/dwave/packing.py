@@ -24,6 +24,7 @@ _DENSE_EDGES, _DENSE_SHARE = 7, 0.4
 _CLIQUE_SCALE = 100
 # A block goes without the variables that could not be routed, if this share of them could.
 _ENOUGH = 0.75
+_MOSTLY_FREE = 0.6
 # A leaf starts at the first qubit that has this share of the most room that any has.
 _ROOMY = 0.7
 
@@ -69,10 +70,13 @@ class Placer:
         routed = Placement.of(model, self.route(graph, free))
         if len(routed.model.free) >= enough * count:
             return routed
+        # With most of the chip free, a block would fare no better by waiting.
+        if enough < 1 and 2 * len(routed.model.free) >= count and free.mean() > _MOSTLY_FREE:
+            return routed
         if not empty:
             return None
         # A clique's long chains are the last resort of a block, and not worth the seconds of a first search.
-        if enough < 1 and (2 * len(routed.model.free) >= count or not self.cliques.in_use):
+        if enough < 1 and not self.cliques.in_use:
             return routed
         return self._as_clique(model, free) if count <= self.cliques.capacity else routed
 

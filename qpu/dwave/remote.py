@@ -32,7 +32,7 @@ _READS, _MOST_READS = 32, 160
 # The cap is to be spent within this share of the time that is left.
 _PACE = 0.7
 # A block waits for those in flight that hold more than this share of its variables, if there is time.
-_OVERLAP = 0.25
+_OVERLAP = 0.05
 # Waiting takes the turnaround, and then the time to fuse the reads and to pack the next load.
 _CYCLE_PER_TURNAROUND = 1.5
 # Cutting a load's leaves and reading them back adds about half to the time of packing them.
@@ -106,6 +106,8 @@ class RemoteSolver:
         self._packing_seconds: deque[float] = deque(maxlen=MOST_IN_FLIGHT)
         self._chains = self._broken_chains = 0
         self._chain_boost = 1.0
+        self._all_settled = False
+        """The latest leaves left nothing to decide."""
         usage.solver = device.chip.name
         if not self._submissions.most_reads(device.chip.num_qubits, 1, capped=False):
             raise UsageError(f"one read with these settings is longer than {device.chip.name} may run")
@@ -156,7 +158,11 @@ class RemoteSolver:
         usage = self._usage
         self._submissions.close()
         self._placer.cliques.close()
-        if not usage.calls and usage.embedding_seconds and self._deadline.elapsed >= self._deadline.seconds:
+        if usage.calls:
+            return
+        if self._all_settled:
+            usage.warn("the biases settled every leaf, so nothing was submitted")
+        elif usage.embedding_seconds and self._deadline.elapsed >= self._deadline.seconds:
             usage.warn("time ran out while embedding, so nothing was submitted")
 
     def _answers(self, requests: Iterator[_Request]) -> Iterator[list[Answer]]:
@@ -189,6 +195,7 @@ class RemoteSolver:
                     self._packing_seconds.append(self._deadline.elapsed - started)
                 else:
                     waiting.extendleft(reversed(packed.requests))
+            self._all_settled = not packed.placements
             if packed.trivial:
                 yield packed.trivial
             if packed.placements and load not in sent:

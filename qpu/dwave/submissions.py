@@ -80,7 +80,8 @@ class Submissions:
             running = estimate(qubits, reads) - estimate(qubits, 0) + chip.thermalization
             return running > chip.longest_run or (capped and not self._meter.allows(estimate(qubits, reads)))
 
-        return bisect(range(1, int(min(wanted, chip.most_reads)) + 1), False, key=too_many)
+        most = int(min(wanted, chip.most_reads))
+        return bisect(range(1, most), False, key=too_many) if too_many(most) else most
 
     def send(self, load: ChipLoad) -> bool:
         """Start the load's next submission. False if time or the cap forbid it."""

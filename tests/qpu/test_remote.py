@@ -113,6 +113,7 @@ def test_trivial_leaves_are_not_sent_and_earn_the_sampler_nothing():
     with simulated_qpu() as simulator:
         result = solve(Problem(formula), rounds=2, initial="0" * 89)
     assert (result.cost, result.sampler.gain, result.sampler.calls) == (89, 0, 0)
+    assert result.warnings == ["the biases settled every leaf, so nothing was submitted"]
     assert not simulator.account.problems
 
 
