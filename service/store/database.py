@@ -2,6 +2,7 @@
 
 import sqlite3
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -19,7 +20,8 @@ from sepsat.service.store.schema import Now, heartbeat
 _WAIT_SECONDS = 30
 _ADVISORY_LOCK = int.from_bytes(b"sepsat")
 _INCREMENTAL = 2
-_LEAST_FREE_PAGES, _PAGES_AT_ONCE = 256, 16_384
+_LEAST_FREE_PAGES = 256
+_SHRINK_STEPS, _PAGES_A_STEP, _SECONDS_BETWEEN_STEPS = 16, 1024, 0.005
 
 
 class Unavailable(SepsatError):
@@ -78,13 +80,15 @@ class Database:
         """Give some of SQLite's free pages back to the disk. PostgreSQL vacuums by itself."""
         if not self._is_sqlite:
             return
-        with self.reading() as connection:
-            if connection.exec_driver_sql("PRAGMA freelist_count").scalar_one() < _LEAST_FREE_PAGES:
-                return
-            driver: Any = connection.connection.driver_connection
-            # Only a script runs the pragma to its end, and only a checkpoint cuts the file.
-            with self._writer, suppress(sqlite3.OperationalError):
-                driver.executescript(f"PRAGMA incremental_vacuum({_PAGES_AT_ONCE}); PRAGMA wal_checkpoint")
+        for _ in range(_SHRINK_STEPS):
+            with self.reading() as connection, suppress(sqlite3.OperationalError):
+                if connection.exec_driver_sql("PRAGMA freelist_count").scalar_one() < _LEAST_FREE_PAGES:
+                    return
+                driver: Any = connection.connection.driver_connection
+                # Only a script runs the pragma to its end, and only a checkpoint cuts the file.
+                with self._writer:
+                    driver.executescript(f"PRAGMA incremental_vacuum({_PAGES_A_STEP}); PRAGMA wal_checkpoint")
+            time.sleep(_SECONDS_BETWEEN_STEPS)  # Other writers get their turn.
 
     @contextmanager
     def _turn_to_write(self) -> Iterator[None]:
@@ -153,5 +157,7 @@ def _engine(text: str | URL) -> Engine:
 
 def _configure_sqlite(connection: Any, _: object) -> None:
     connection.execute("PRAGMA synchronous = FULL")
+    # Some builds overwrite what is deleted, which for a large file holds up every other writer.
+    connection.execute("PRAGMA secure_delete = FAST")
     # A large upload passes through the write-ahead log, which would otherwise keep that size.
     connection.execute(f"PRAGMA journal_size_limit = {2**24}")
