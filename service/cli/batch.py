@@ -1,7 +1,7 @@
 """A batch of files through the service.
 
-A file's idempotency key is a digest of its name, its content, the options and the batch's label. The
-same command therefore finds the jobs that it made before, and the client keeps no state of its own.
+A file's idempotency key is a digest of its name, its content, the options, the starting answer and the
+batch's label. The same command therefore finds its earlier jobs, and the client keeps no state of its own.
 """
 
 import hashlib
@@ -95,6 +95,7 @@ class BatchRun:
     options: dict[str, Any]
     label: str
     name: str
+    initial: Path | None
     _failure: Exception | None = None
     _is_over: bool = False
 
@@ -170,8 +171,11 @@ class BatchRun:
         with entry.path.open("rb") as file:
             digest = hashlib.file_digest(file, "sha256")
         digest.update(json.dumps([self.label, query], sort_keys=True).encode())
+        if self.initial:
+            digest.update(self.initial.read_bytes())
+        query |= {"batch": self.name, "initial": self.initial}
         while True:
-            job, is_new = self.client.send(entry.path, batch=self.name, key=digest.hexdigest(), **query)
+            job, is_new = self.client.send(entry.path, key=digest.hexdigest(), **query)
             if is_new or job.state not in ("failed", "cancelled"):
                 entry.job, entry.reused = job, not is_new
                 return

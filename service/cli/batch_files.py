@@ -1,15 +1,19 @@
 """A batch's table and solutions on disk. They are replaced in one step, and a result never by less."""
 
+import codecs
 import csv
 import io
 import os
+import re
 from pathlib import Path
 from typing import Any
 
 from sepsat.formula.errors import UsageError
+from sepsat.formula.labels import inert
 from sepsat.service.cli.batch import COLUMNS, Entry
 
 _Row = dict[str, Any]
+_HEADING = re.compile(r'"?file"?([,;\t])"?job"?\1')
 
 
 class Outputs:
@@ -17,11 +21,13 @@ class Outputs:
         """A place that cannot be written is found now, and not after the work."""
         self._table, self._solutions = table, solutions
         self._earlier: dict[str, _Row] = {}
+        self._is_foreign = False
+        """The file has content, but no result that can be carried over."""
         self._written: set[str] = set()
         try:
-            if table and table.is_file():
-                with table.open(newline="", encoding="utf-8", errors="replace") as file:
-                    self._earlier = _results_in(file.read())
+            if table and table.is_file() and table.stat().st_size:
+                self._earlier = _results_in(table.read_bytes())
+                self._is_foreign = not self._earlier
             if table:
                 table.open("a").close()
             if solutions:
@@ -33,7 +39,8 @@ class Outputs:
         try:
             self._write_solutions(entries)
             if self._table and self._table.is_file():
-                _replace(self._table, self._csv(entries))
+                if not self._is_foreign or any(entry.job or entry.error for entry in entries):
+                    _replace(self._table, self._csv(entries))
             elif self._table and is_last:
                 # A pipe or a device cannot be replaced, so it is written once.
                 self._table.write_text(self._csv(entries), encoding="utf-8", newline="")
@@ -46,7 +53,7 @@ class Outputs:
         """Rows of earlier runs stay for the files to which this run has nothing as good."""
         rows = {}
         for entry in entries:
-            row = {name: _inert(value) for name, value in entry.row().items()}
+            row = {name: inert(cell) if isinstance(cell, str) else cell for name, cell in entry.row().items()}
             rows[row["file"]] = max(row, self._earlier.get(row["file"], row), key=_completeness)
         writer = csv.DictWriter(text := io.StringIO(), COLUMNS, extrasaction="ignore")
         writer.writeheader()
@@ -72,23 +79,22 @@ class Outputs:
                 self._written.add(job.id)
 
 
-def _results_in(text: str) -> dict[str, _Row]:
+def _results_in(content: bytes) -> dict[str, _Row]:
+    """A spreadsheet may have saved the table again, with another encoding, another delimiter or a title."""
+    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = content.decode("utf-16" if is_wide else "utf-8-sig", errors="replace")
+    if not (heading := _HEADING.search(text)):
+        return {}
+    rows = csv.DictReader(io.StringIO(text[heading.start() :], newline=""), delimiter=heading[1])
     try:
-        return {row["file"]: row for row in csv.DictReader(io.StringIO(text)) if row.get("status")}
-    except (csv.Error, KeyError):
+        return {row["file"]: row for row in rows if row.get("status")}
+    except csv.Error:
         return {}
 
 
 def _completeness(row: _Row) -> tuple[bool, bool]:
     has_answer = row["status"] not in (None, "unknown")
     return has_answer, row.get("state") == "done"
-
-
-def _inert(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
-    return (
-        f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
-    )
 
 
 def _replace(path: Path, text: str) -> None:

@@ -1,3 +1,5 @@
+"""`sepsat submit`."""
+
 import json
 import shlex
 from pathlib import Path
@@ -24,6 +26,10 @@ def submit(
     token: Token = None,
     out: Annotated[Path | None, setting("out", "FILE", "Write the results as CSV.")] = None,
     solutions: Annotated[Path | None, setting("solutions", "DIR", "Write each answer as NAME.sol.")] = None,
+    initial: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", exists=True, dir_okay=False, help="A solution to start from."),
+    ] = None,
     label: Annotated[str, setting("label", "TEXT", "Names the batch. A new one solves all again.")] = "",
     patience: Annotated[float, setting("patience", "SECONDS", "How long the server may be away.")] = 120,
     as_json: JsonFlag = False,
@@ -41,7 +47,7 @@ def submit(
     with JobClient(url, token, patience) as client:
         outputs = Outputs(out, solutions)
         try:
-            batch.BatchRun(client, entries, given, label, name).run(lambda: outputs.update(entries))
+            batch.BatchRun(client, entries, given, label, name, initial).run(lambda: outputs.update(entries))
         except KeyboardInterrupt:
             status = _INTERRUPTED
             log.info("interrupted: %s, or `sepsat cancel --batch %s` to stop", _RESUME, shlex.quote(name))
@@ -52,15 +58,10 @@ def submit(
 
     rows = [entry.row() for entry in entries]
     if as_json:
-        results = [entry.job and entry.job.result for entry in entries]
-        print(
-            json.dumps(
-                [
-                    row | {"result": result and result.model_dump(mode="json")}
-                    for row, result in zip(rows, results, strict=True)
-                ]
-            )
-        )
+        for row, entry in zip(rows, entries, strict=True):
+            result = entry.job and entry.job.result
+            row["result"] = result and result.model_dump(mode="json")
+        print(json.dumps(rows))
     else:
         batch.print_entries(entries)
     for row in rows:

@@ -121,6 +121,23 @@ def test_a_rerun_without_its_server_says_so_and_keeps_the_results(server, submit
     assert (old, new["state"]) == (solved, "unsent")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["new", "old", "out.csv"]
 
+    out, rerun = tmp_path / "out.csv", (away, "old", "--out", "out.csv", "--patience", "0")
+    for delimiter, encoding in ((";", "utf-8-sig"), ("\t", "utf-16")):
+        out.write_text("Results\n" + out.read_text().replace(",", delimiter), encoding=encoding)
+        submit(*rerun)
+        assert table(out) == [solved]
+    out.write_text("notes")
+    submit(*rerun)
+    assert out.read_text() == "notes"
+
+
+def test_each_starting_answer_makes_a_job_of_its_own(server, submit, tmp_path):
+    (tmp_path / "started").write_bytes(TINY)
+    for bits, cost in (("10", 3), ("11", 5)):
+        (tmp_path / "start.sol").write_text(f"v {bits}\n")
+        (row,) = json.loads(submit(server.url, "started", "--initial", "start.sol", "--json")[1])
+        assert (row["result"]["history"][0]["cost"], row["cost"]) == (cost, 2)
+
 
 @pytest.mark.parametrize(
     "headers",
