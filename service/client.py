@@ -16,7 +16,7 @@ from sepsat.options import Options
 from sepsat.result import Result, TreeShape
 from sepsat.service.accounts import Spending
 from sepsat.service.connection import Connection, longer
-from sepsat.service.jobs import FINAL_STATES, LONGEST_NAME, Batch, Job, Page, Progress, State
+from sepsat.service.jobs import FINAL_STATES, LONGEST_NAME, Batch, Job, JobProgress, Page, State
 from sepsat.service.logs import printable
 from sepsat.service.settings import DEFAULT_URL
 from sepsat.service.uploads import in_own_terms, solution_file, upload_of
@@ -104,8 +104,8 @@ class JobClient:
     def get(self, job: Job | str) -> Job:
         return self.connection.get(Job, _path(job))
 
-    def progress(self, job: Job | str) -> Progress:
-        return self.connection.get(Progress, f"{_path(job)}/progress")
+    def progress(self, job: Job | str) -> JobProgress:
+        return self.connection.get(JobProgress, f"{_path(job)}/progress")
 
     def watch(self, job: Job | str, timeout: float | None = None) -> Iterator[Job]:
         """The job now and after each change, up to its end. Only the last has the assignment and values."""
@@ -192,7 +192,7 @@ class JobClient:
             if (before := page.next) is None:
                 return
 
-    def _changes(self, job: Job | str, timeout: float | None) -> Iterator[Progress]:
+    def _changes(self, job: Job | str, timeout: float | None) -> Iterator[JobProgress]:
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         seen, pause = None, 0.0
         while True:

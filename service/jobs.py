@@ -40,7 +40,7 @@ class Job(BaseModel):
         return self.state in FINAL_STATES
 
 
-class Progress(BaseModel):
+class JobProgress(BaseModel):
     """The little that is needed to follow a job."""
 
     state: State

@@ -33,7 +33,7 @@ _WRITE_BYTES = 2**20
 _MULTIPART_FRAMING_BYTES = 4096
 
 
-class Order(NamedTuple):
+class JobRequest(NamedTuple):
     """What a request says besides its body."""
 
     owner: str
@@ -52,7 +52,7 @@ class Order(NamedTuple):
         return hashlib.sha256(f"{prefix}{self.idempotency_key}".encode()).hexdigest()
 
 
-class Upload(NamedTuple):
+class Body(NamedTuple):
     content: IO[bytes]
     filename: str | None = None
     initial: bytes | None = None
@@ -71,71 +71,78 @@ class Intake:
         self._small_readers.close()
         self._large_readers.close()
 
-    async def accept(self, request: Request, order: Order) -> tuple[Job, bool]:
+    async def accept(self, request: Request, asked: JobRequest) -> tuple[Job, bool]:
         """The request's job, and whether it is new."""
-        options = await run_in_threadpool(self._admit, order, order.given)
-        async with _received(request, self._limits.max_upload) as upload:
-            name = order.name or (upload.filename or "job")[:LONGEST_NAME]
-            is_small = upload.content.seek(0, 2) <= _SMALL_BYTES
+        options = await run_in_threadpool(self._admit, asked, asked.given)
+        async with _received(request, self._limits.max_upload) as body:
+            name = asked.name or (body.filename or "job")[:LONGEST_NAME]
+            is_small = body.content.seek(0, 2) <= _SMALL_BYTES
             turns = None if is_small else self._large_turns
-            fingerprint = await anyio.to_thread.run_sync(_digest, upload, name, order.given, limiter=turns)
-            if order.key and (earlier := await run_in_threadpool(self._store.replay, order.key, fingerprint)):
+            fingerprint = await anyio.to_thread.run_sync(_digest, body, name, asked.given, limiter=turns)
+            if asked.key and (earlier := await run_in_threadpool(self._store.replay, asked.key, fingerprint)):
                 return earlier, False
-            read = await self._check(upload, options, is_small)
+            read = await self._check(body, options, is_small)
             submission = Submission(
-                name, options, read.variables, read.clauses, fingerprint, order.key, order.owner, order.batch
-            )._replace(initial=read.initial)
-            arguments = submission, upload.content, self._limits.max_queue
+                name,
+                options,
+                read.variables,
+                read.clauses,
+                fingerprint,
+                asked.key,
+                asked.owner,
+                asked.batch,
+                read.initial,
+            )
+            arguments = submission, body.content, self._limits.max_queue
             return await anyio.to_thread.run_sync(self._store.add, *arguments, limiter=turns)
 
-    def go_on(self, parent_id: str, order: Order) -> tuple[Job, bool]:
+    def accept_continuation(self, parent_id: str, asked: JobRequest) -> tuple[Job, bool]:
         """As `accept`, for a job that continues a finished one."""
         parent = self._store.get(parent_id)
         if not parent.is_final:
             raise CannotContinue(f"the job is {parent.state}: wait for it, or cancel it")
-        fingerprint = hashlib.sha256(
-            json.dumps([parent_id, order.name, order.given], sort_keys=True).encode()
-        )
-        if order.key and (earlier := self._store.replay(order.key, fingerprint.hexdigest())):
+        described = json.dumps([parent_id, asked.name, asked.given], sort_keys=True)
+        fingerprint = hashlib.sha256(described.encode()).hexdigest()
+        if asked.key and (earlier := self._store.replay(asked.key, fingerprint)):
             return earlier, False
-        options = self._admit(order, inherited_options(parent.options, order.given, self._limits))
+        options = self._admit(asked, inherited_options(parent.options, asked.given, self._limits))
         submission = Submission(
-            order.name or parent.name,
+            asked.name or parent.name,
             options,
             parent.variables,
             parent.clauses,
-            fingerprint.hexdigest(),
-            order.key,
-            order.owner,
-            order.batch,
+            fingerprint,
+            asked.key,
+            asked.owner,
+            asked.batch,
         )
         start = parent.result and starting_point(parent.result, options.sampler)
         return self._store.add_continuation(submission, parent_id, start, self._limits.max_queue)
 
-    def _admit(self, order: Order, given: dict[str, Any]) -> Options:
+    def _admit(self, asked: JobRequest, given: dict[str, Any]) -> Options:
         """Refuses what could not run, before its upload. A retry finds its job whatever has changed."""
         options = self._limits.admit(given)
-        if order.key and self._store.has_key(order.key):
+        if asked.key and self._store.has_key(asked.key):
             return options
         # A server without workers leaves the QPU to others, whose configuration it cannot see.
         if options.sampler == "qpu" and self._runs_jobs and not _has_dwave_token():
             raise UsageError("this server has no D-Wave token, so it cannot use sampler=qpu")
         if options.may_spend:
-            self._store.budget.require_some(order.owner)
-        self._store.require_room(self._limits.max_queue, order.owner)
+            self._store.budget.require_some(asked.owner)
+        self._store.require_room(self._limits.max_queue, asked.owner)
         return options
 
-    async def _check(self, upload: Upload, options: Options, is_small: bool) -> Report:
+    async def _check(self, body: Body, options: Options, is_small: bool) -> Report:
         if is_small:
             # A small archive may hold a large file, which then goes to the other readers.
             max_bytes = min(self._limits.max_bytes, _SMALL_UNPACKED_BYTES)
             limits = self._limits.model_copy(update={"max_bytes": max_bytes})
             try:
-                return await self._small_readers.check(Check(options, limits, upload.initial), upload.content)
+                return await self._small_readers.check(Check(options, limits, body.initial), body.content)
             except LimitError as error:
                 if max_bytes == self._limits.max_bytes or "max_bytes" not in str(error):
                     raise
-        return await self._large_readers.check(Check(options, self._limits, upload.initial), upload.content)
+        return await self._large_readers.check(Check(options, self._limits, body.initial), body.content)
 
 
 def _has_dwave_token() -> bool:
@@ -148,25 +155,25 @@ def _has_dwave_token() -> bool:
         return False
 
 
-def _digest(upload: Upload, name: str, given: dict[str, Any]) -> str:
-    start = [] if upload.initial is None else [hashlib.sha256(upload.initial).hexdigest()]
+def _digest(body: Body, name: str, given: dict[str, Any]) -> str:
+    start = [] if body.initial is None else [hashlib.sha256(body.initial).hexdigest()]
     digest = hashlib.sha256(json.dumps([name, given, *start], sort_keys=True).encode())
-    upload.content.seek(0)
-    for block in iter(lambda: upload.content.read(_WRITE_BYTES), b""):
+    body.content.seek(0)
+    for block in iter(lambda: body.content.read(_WRITE_BYTES), b""):
         digest.update(block)
     return digest.hexdigest()
 
 
 @asynccontextmanager
-async def _received(request: Request, max_bytes: int) -> AsyncIterator[Upload]:
+async def _received(request: Request, max_bytes: int) -> AsyncIterator[Body]:
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         with tempfile.TemporaryFile() as content:
             await _write(_limited(request, max_bytes), content)
-            yield Upload(content)
+            yield Body(content)
         return
-    body = _limited(request, max_bytes, _MULTIPART_FRAMING_BYTES)
+    stream = _limited(request, max_bytes, _MULTIPART_FRAMING_BYTES)
     try:
-        form = await MultiPartParser(request.headers, body, max_files=2, max_fields=8).parse()
+        form = await MultiPartParser(request.headers, stream, max_files=2, max_fields=8).parse()
     except MultiPartException as error:
         raise HTTPException(400, error.message) from None
     try:
@@ -178,7 +185,7 @@ async def _received(request: Request, max_bytes: int) -> AsyncIterator[Upload]:
             )
         _require_size(sum(part.size or 0 for part in files.values()), max_bytes)
         initial = await files["initial"].read() if "initial" in files else None
-        yield Upload(_on_disk(files["file"].file), files["file"].filename, initial)
+        yield Body(_on_disk(files["file"].file), files["file"].filename, initial)
     finally:
         await form.close()
 
@@ -204,9 +211,9 @@ def _require_size(size: int, max_bytes: int) -> None:
         raise LimitError(f"the upload is above this server's max_upload of {max_bytes} bytes")
 
 
-async def _write(body: AsyncIterator[bytes], content: IO[bytes]) -> None:
+async def _write(stream: AsyncIterator[bytes], content: IO[bytes]) -> None:
     pending = bytearray()
-    async for chunk in body:
+    async for chunk in stream:
         pending += chunk
         if len(pending) >= _WRITE_BYTES:
             await run_in_threadpool(content.write, pending)

@@ -18,13 +18,13 @@ from sepsat.result import OutlineNode
 from sepsat.service import metrics
 from sepsat.service.accounts import User
 from sepsat.service.api.errors import documented
-from sepsat.service.api.intake import Order
+from sepsat.service.api.intake import JobRequest
 from sepsat.service.api.parts import Caller, JobId, Parts, Service, Token
-from sepsat.service.jobs import LONGEST_NAME, Filter, Job, Page, Progress
+from sepsat.service.jobs import LONGEST_NAME, Filter, Job, JobProgress, Page
 from sepsat.service.logs import about_job, log
 from sepsat.service.store.database import Unavailable
 from sepsat.service.store.jobs import NoSuchJob
-from sepsat.service.web.report import Setting, render_report
+from sepsat.service.web.report import Provenance, render_report
 from sepsat.service.workers.attempt import record_end
 
 _POLL_SECONDS = 0.2
@@ -88,8 +88,8 @@ async def submit_job(
     idempotency_key: IdempotencyKey = "",
 ) -> Job:
     """Queue a problem. Once this has answered, the job is on disk."""
-    order = _order(request, caller, query, idempotency_key)
-    return _announced(service, response, *await service.intake.accept(request, order))
+    asked = _job_request(request, caller, query, idempotency_key)
+    return _announced(service, response, *await service.intake.accept(request, asked))
 
 
 @router.post("/{id}/continue", status_code=202, responses=documented(402, 404, 409, 429))
@@ -103,13 +103,13 @@ def continue_job(
     idempotency_key: IdempotencyKey = "",
 ) -> Job:
     """Queue a new job that goes on from a finished one's answer, with its options unless others are given."""
-    order = _order(request, caller, query, idempotency_key)
-    return _announced(service, response, *service.intake.go_on(job_id, order))
+    asked = _job_request(request, caller, query, idempotency_key)
+    return _announced(service, response, *service.intake.accept_continuation(job_id, asked))
 
 
-def _order(request: Request, caller: User, query: JobQuery, key: str) -> Order:
+def _job_request(request: Request, caller: User, query: JobQuery, key: str) -> JobRequest:
     given = {name: getattr(query, name) for name in Options.model_fields if name in request.query_params}
-    return Order(caller.name, query.name, query.batch or None, given, key)
+    return JobRequest(caller.name, query.name, query.batch or None, given, key)
 
 
 def _announced(service: Parts, response: Response, job: Job, is_new: bool) -> Job:
@@ -153,7 +153,7 @@ async def get_job(
 
 
 @router.get("/{id}/progress", responses=documented(404))
-def get_progress(service: Service, job_id: JobId) -> Progress:
+def get_progress(service: Service, job_id: JobId) -> JobProgress:
     """A few bytes to poll, whatever the job's size."""
     return service.store.progress(job_id)
 
@@ -165,7 +165,7 @@ def get_report(service: Service, job_id: JobId) -> HTMLResponse:
     if job.result is None:
         raise HTTPException(409, f"the job is {job.state} and has no result")
     job.result.tree = job.result.tree.model_copy(update={"outline": service.store.outline(job_id) or []})
-    page = render_report(job.name, job.result, Setting(job.options, job.variables, job.clauses))
+    page = render_report(job.name, job.result, Provenance(job.options, job.variables, job.clauses))
     disposition = f"attachment; filename*=UTF-8''{quote(job.name, safe='')}.html"
     return HTMLResponse(page, headers={"Content-Disposition": disposition})
 

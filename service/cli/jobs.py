@@ -25,7 +25,7 @@ _Owner = Annotated[str | None, typer.Option(metavar="USER", help="For an adminis
 def register(app: typer.Typer) -> None:
     for command in (jobs, batches, cancel, usage):
         app.command()(command)
-    app.command("continue")(go_on)
+    app.command("continue")(continue_job)
 
 
 def jobs(
@@ -78,7 +78,7 @@ def cancel(
 
 
 @with_options(*(name for name in Options.model_fields if name not in ("format", "maximize")))
-def go_on(
+def continue_job(
     job_id: Annotated[str, typer.Argument(metavar="JOB")],
     options: Options,
     url: Url = DEFAULT_URL,

@@ -101,11 +101,12 @@ def solve(
     if not as_json or sys.stderr.isatty():
         print(summary(result, progress.problem, saved), file=sys.stderr)
     if report is not None:
-        from sepsat.service.web.report import Setting, write_report
+        from sepsat.service.web.report import Provenance, write_report
 
-        problem = progress.problem
-        setting = None if problem is None else Setting(options, len(problem.names), problem.num_clauses)
-        write_report(report, Path(file).name, result, setting)
+        provenance = None
+        if (problem := progress.problem) is not None:
+            provenance = Provenance(options, len(problem.names), problem.num_clauses)
+        write_report(report, Path(file).name, result, provenance)
     if failure is not None:
         print(f"sepsat: {failure}", file=sys.stderr)
         _exit_now(1 if isinstance(failure, SamplerError) else 2)

@@ -16,7 +16,7 @@ from sepsat.formula.errors import SepsatError
 from sepsat.options import Options
 from sepsat.result import OutlineNode, Result
 from sepsat.service.accounts import OPERATOR
-from sepsat.service.jobs import FINAL_STATES, Batch, Filter, Job, Page, Progress, State
+from sepsat.service.jobs import FINAL_STATES, Batch, Filter, Job, JobProgress, Page, State
 from sepsat.service.store import files, queue
 from sepsat.service.store.budget import Budget
 from sepsat.service.store.database import Database
@@ -151,8 +151,8 @@ class Store:
     def owner(self, job_id: str) -> str:
         return str(self._row(job_id, jobs.c.owner).owner)
 
-    def progress(self, job_id: str) -> Progress:
-        return Progress(
+    def progress(self, job_id: str) -> JobProgress:
+        return JobProgress(
             **self._row(job_id, jobs.c.state, queue.PLACE, jobs.c.seconds, jobs.c.revision)._asdict()
         )
 

@@ -41,7 +41,7 @@ _PAGE = """<!doctype html>
 """
 
 
-class Setting(NamedTuple):
+class Provenance(NamedTuple):
     """What a result does not say about its solve."""
 
     options: Options
@@ -49,14 +49,14 @@ class Setting(NamedTuple):
     clauses: int
 
 
-def write_report(path: Path | str, name: str, result: Result, setting: Setting | None = None) -> None:
+def write_report(path: Path | str, name: str, result: Result, provenance: Provenance | None) -> None:
     try:
-        Path(path).write_bytes(render_report(name, result, setting))
+        Path(path).write_bytes(render_report(name, result, provenance))
     except OSError as error:
         raise UsageError(f"cannot write the report {path}: {error.strerror}") from None
 
 
-def render_report(name: str, result: Result, setting: Setting | None) -> bytes:
+def render_report(name: str, result: Result, provenance: Provenance | None) -> bytes:
     style = _asset("style.css")
     # In one script the modules see each other's names, so their imports go.
     script = re.sub(r"(?m)^import [^;]+;", "", "".join(map(_asset, _SCRIPTS))) + _START
@@ -69,8 +69,8 @@ def render_report(name: str, result: Result, setting: Setting | None) -> bytes:
         data=json.dumps(data).replace("<", "\\u003c"),
         script=script,
         version=version("sepsat"),
-        size=f"{setting.variables:,} variables, {setting.clauses:,} clauses" if setting else "",
-        options=_options_card(setting.options) if setting else "",
+        size=f"{provenance.variables:,} variables, {provenance.clauses:,} clauses" if provenance else "",
+        options=_options_card(provenance.options) if provenance else "",
     ).encode(errors="replace")
 
 

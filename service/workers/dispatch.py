@@ -24,7 +24,7 @@ _HOUSEKEEPING_SECONDS = 1.0
 _HEALTH_SECONDS = 5.0
 
 
-class _Lane:
+class _Pool:
     """Workers that take the same kind of job. Only one of the idle ones watches the queue."""
 
     def __init__(self, on_qpu: bool | None) -> None:
@@ -42,8 +42,8 @@ class Dispatcher:
         self.health = Health(store.database)
         self._store, self._settings = store, settings
         self._capacity = _connect(settings.scheduler) if settings.scheduler else None
-        self._local = _Lane(on_qpu=True if self._capacity else None)
-        self._remote = _Lane(on_qpu=False)
+        self._local = _Pool(on_qpu=True if self._capacity else None)
+        self._remote = _Pool(on_qpu=False)
         self._running: set[str] = set()
         self._housekeeper = threading.Thread(target=self._keep_house, name="housekeeper", daemon=True)
 
@@ -72,15 +72,15 @@ class Dispatcher:
         if self._capacity:
             self._capacity.cluster.close()
 
-    def _add(self, lane: _Lane, worker: Worker) -> None:
-        thread = threading.Thread(target=self._keep_busy, args=(lane, worker), name="slot", daemon=True)
-        lane.threads.append(thread)
+    def _add(self, pool: _Pool, worker: Worker) -> None:
+        thread = threading.Thread(target=self._keep_busy, args=(pool, worker), name="slot", daemon=True)
+        pool.threads.append(thread)
         thread.start()
 
-    def _keep_busy(self, lane: _Lane, worker: Worker) -> None:
+    def _keep_busy(self, pool: _Pool, worker: Worker) -> None:
         while not self.shutdown.draining.is_set():
             try:
-                if worker.ready(TICK_SECONDS) and (claim := self._next_job(lane, worker)):
+                if worker.ready(TICK_SECONDS) and (claim := self._next_job(pool, worker)):
                     self._run(claim, worker)
             except Exception:
                 # The job's lease lapses, and it is resumed like any other that lost its worker.
@@ -89,14 +89,14 @@ class Dispatcher:
                 self.shutdown.draining.wait(_HOUSEKEEPING_SECONDS)
         worker.close()
 
-    def _next_job(self, lane: _Lane, worker: Worker) -> Claim | None:
-        with lane.watcher:
+    def _next_job(self, pool: _Pool, worker: Worker) -> Claim | None:
+        with pool.watcher:
             while not self.shutdown.draining.is_set() and worker.ready(0):
-                lane.news.clear()
+                pool.news.clear()
                 with suppress(Unavailable):
-                    if claim := self._store.claim(self._settings.lease, lane.on_qpu):
+                    if claim := self._store.claim(self._settings.lease, pool.on_qpu):
                         return claim
-                lane.news.wait(TICK_SECONDS)
+                pool.news.wait(TICK_SECONDS)
         return None
 
     def _run(self, claim: Claim, worker: Worker) -> None:

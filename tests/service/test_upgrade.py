@@ -99,6 +99,7 @@ def test_unfinished_jobs_go_on_and_rounded_costs_change_their_unit(tmp_path):
 
     assert cost_today(before) != before["cost"], "the unit must have changed for this to test anything"
     assert (after["history"][0]["cost"], after["cost"]) == (cost_today(before), cost_today(after))
+    assert "another unit" in after["warnings"][0]
     assert after["precision"] == sepsat.read(bqm).precision
     assert after["objective"] == pytest.approx(bqm.energy({int(v): x for v, x in after["values"].items()}))
     assert after["objective"] <= before["objective"] + 1e-9

@@ -6,7 +6,7 @@ import { byId, parseJson, say } from "./elements.js";
 
 const PATIENCE_MILLISECONDS = 15_000;
 
-export class Refusal extends Error {
+class Refusal extends Error {
   constructor(status, { detail, line }) {
     super(typeof detail === "string" ? detail : `The server answered ${status}.`);
     Object.assign(this, { status, line });

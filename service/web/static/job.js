@@ -108,7 +108,7 @@ function offerToContinue() {
   byId("continue-dialog").showModal();
 }
 
-async function goOn(event) {
+async function continueJob(event) {
   event.preventDefault();
   const query = new URLSearchParams(filledIn(event.target));
   // A second click must not make a second job.
@@ -133,5 +133,5 @@ onClick("download-solution", (path) => download(`${path}/solution`, "sol"));
 onClick("download-json", (path) => download(path, "json"));
 onClick("download-report", (path) => download(`${path}/report`, "html"));
 byId("continue").onclick = offerToContinue;
-byId("continuation").onsubmit = goOn;
+byId("continuation").onsubmit = continueJob;
 byId("continuation-close").onclick = () => byId("continue-dialog").close();

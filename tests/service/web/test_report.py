@@ -5,7 +5,7 @@ import pytest
 
 from sepsat import Options
 from sepsat.result import Bound, Improvement, OutlineNode, Result, SamplerReport, TreeShape
-from sepsat.service.web.report import Setting, write_report
+from sepsat.service.web.report import Provenance, write_report
 from tests.service.servers import ROOT
 
 MARKUP = "</script><img src=x>{name}"
@@ -26,7 +26,9 @@ RESULT = Result(
 
 
 def open_report(page, folder, result):
-    write_report(folder / "report.html", MARKUP, result, Setting(Options(qubits=50, solver=MARKUP), 1000, 3))
+    write_report(
+        folder / "report.html", MARKUP, result, Provenance(Options(qubits=50, solver=MARKUP), 1000, 3)
+    )
     page.goto((folder / "report.html").as_uri())
 
 
