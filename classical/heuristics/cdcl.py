@@ -2,7 +2,6 @@
 
 Solution-guided search needs what no library solver offers together: loading from arrays in microseconds,
 phases that stay as they were set, a bound on the cost with no encoding, and a released GIL.
-It is used only to find answers, never to prove anything.
 """
 
 from sepsat.classical.heuristics.trail import (
@@ -11,15 +10,18 @@ from sepsat.classical.heuristics.trail import (
     BY_COST,
     CONFLICTS,
     COST,
+    GLUE,
     HARDENED,
     HEADER,
     HEAP_SIZE,
     HEIGHT,
+    LAST_USED,
     LEVEL,
     NEXT_IN_ORDER,
     NONE,
     ORIGINAL_END,
     PAID,
+    PROPAGATED,
     WORK,
     Solver,
     assign,
@@ -35,8 +37,8 @@ from sepsat.formula.compiled import as_int, inline_kernel, kernel
 
 SATISFIED, REFUTED, UNDECIDED = range(3)
 NO_GOAL = NONE
-_LONGEST_KEPT = 12
-_RESTART_CONFLICTS = 60
+_STALENESS_AT_BIRTH = 500
+_RESTART_CONFLICTS = 50
 _DECAY = 0.92
 
 
@@ -55,7 +57,8 @@ def withdraw_facts(solver: Solver) -> None:
     solver.counts[LEVEL] = 1
     solver.level_starts[0].height = solver.level_starts[0].hardened = solver.level_starts[0].in_order = 0
     backtrack(solver, as_int(0))
-    _forget(solver, as_int(0))
+    solver.counts[ARENA_END] = solver.counts[ORIGINAL_END]
+    rewatch(solver)
     for variable in range(len(solver.heap)):
         solver.activities[variable], solver.heap_places[variable] = 0, NONE
     solver.counts[HEAP_SIZE], solver.activities[-1] = 0, 1
@@ -79,6 +82,8 @@ def solve(solver: Solver, goal: int, work: int, conflicts: int) -> int:
             conflict = _explain_cost(solver, as_int(NONE), counts[PAID])
         if conflict != NONE:
             if not _learn(solver, conflict):
+                # So that the next call meets this conflict again.
+                counts[PROPAGATED] = 0
                 return REFUTED
         elif _harden(solver):
             continue
@@ -191,6 +196,7 @@ def _learn(solver: Solver, conflict: int) -> bool:
         if pivot != NONE:
             reason = _reason_of(solver, pivot)
         counts[WORK] += 2 * arena[reason]
+        arena[reason + LAST_USED] = counts[CONFLICTS]
         for literal in arena[reason + HEADER : reason + HEADER + arena[reason]]:
             variable = literal >> 1
             if literal != pivot and not seen[variable] and levels[variable]:
@@ -209,16 +215,8 @@ def _learn(solver: Solver, conflict: int) -> bool:
         pivot = as_int(solver.trail[height])
         seen[pivot >> 1] = 0
         open_paths -= 1
-    kept = first + 1
-    for position in range(first + 1, end):
-        if not _is_implied(solver, arena[position] ^ 1):
-            arena[kept], arena[position] = arena[position], arena[kept]
-            if levels[arena[kept] >> 1] > levels[arena[first + 1] >> 1]:
-                arena[kept], arena[first + 1] = arena[first + 1], arena[kept]
-            kept += 1
-    for literal in arena[first + 1 : end]:
-        seen[literal >> 1] = 0
-    arena[place], arena[first] = kept - first, pivot ^ 1
+    kept = _shorten(solver, place, end)
+    arena[place], arena[first], arena[place + LAST_USED] = kept - first, pivot ^ 1, counts[CONFLICTS]
     if kept == first + 1:
         backtrack(solver, as_int(0))
         assign(solver, pivot ^ 1, as_int(NONE))
@@ -227,7 +225,7 @@ def _learn(solver: Solver, conflict: int) -> bool:
         assign(solver, pivot ^ 1, place)
     else:
         backtrack(solver, as_int(0))
-        _forget(solver, as_int(_LONGEST_KEPT))
+        _forget(solver)
     counts[CONFLICTS] += 1
     solver.activities[-1] /= _DECAY
     if solver.activities[-1] > 1e100:
@@ -237,28 +235,83 @@ def _learn(solver: Solver, conflict: int) -> bool:
 
 
 @inline_kernel
-def _is_implied(solver: Solver, literal: int) -> bool:
-    """Whether the other literals of the clause being learned make this one needless."""
-    if solver.reasons[literal >> 1] == NONE or solver.reasons[literal >> 1] <= BY_COST:
-        return False
-    reason = _reason_of(solver, literal)
-    for other in solver.arena[reason + HEADER : reason + HEADER + solver.arena[reason]]:
-        if not solver.seen[other >> 1] and solver.levels[other >> 1]:
-            return False
-    return True
+def _shorten(solver: Solver, place: int, end: int) -> int:
+    """Drop from the clause being learned what the rest implies, and note its glue. Returns its new end.
+
+    Its literals but the first are `seen`. Of those, the one of the highest level comes first.
+    """
+    arena, levels, stamp = solver.arena, solver.levels, solver.counts[CONFLICTS]
+    second, glue, marked = place + HEADER + 1, 1, 0
+    for literal in arena[second:end]:
+        glue += solver.level_stamps[levels[literal >> 1]] != stamp
+        solver.level_stamps[levels[literal >> 1]] = stamp
+        solver.marked[marked] = literal >> 1
+        marked += 1
+    kept = second
+    for literal in arena[second:end]:
+        now_marked = _mark_if_implied(solver, as_int(literal >> 1), marked)
+        if now_marked == NONE:
+            arena[kept] = literal
+            if levels[literal >> 1] > levels[arena[second] >> 1]:
+                arena[kept], arena[second] = arena[second], literal
+            kept += 1
+        marked = max(marked, now_marked)
+    for variable in solver.marked[:marked]:
+        solver.seen[variable] = 0
+    arena[place + GLUE] = glue
+    return kept
+
+
+@inline_kernel
+def _mark_if_implied(solver: Solver, variable: int, marked: int) -> int:
+    """If `seen` variables imply this one, mark those in between and return the new count. Else `NONE`."""
+    done = end = marked
+    while solver.reasons[variable] != NONE and solver.reasons[variable] > BY_COST:
+        reason, is_hopeless = _reason_of(solver, 2 * variable), False
+        solver.counts[WORK] += solver.arena[reason]
+        for literal in solver.arena[reason + HEADER : reason + HEADER + solver.arena[reason]]:
+            level = solver.levels[literal >> 1]
+            if level and not solver.seen[literal >> 1]:
+                is_hopeless = solver.level_stamps[level] != solver.counts[CONFLICTS]
+                if is_hopeless:
+                    break
+                solver.seen[literal >> 1], solver.marked[end] = 1, literal >> 1
+                end += 1
+        if is_hopeless:
+            break
+        if done == end:
+            return end
+        variable = as_int(solver.marked[done])
+        done += 1
+    for other in solver.marked[marked:end]:
+        solver.seen[other] = 0
+    return NONE
 
 
 @kernel
-def _forget(solver: Solver, longest_kept: int) -> None:
-    """Drop the learned clauses but the short ones, which may fill half of the room. Only at level 0."""
+def _forget(solver: Solver) -> None:
+    """Keep the most useful learned clauses that fit in half of their room. Only at level 0."""
     arena, counts = solver.arena, solver.counts
-    place, end = counts[ORIGINAL_END], counts[ARENA_END]
-    counts[ARENA_END] = place
-    while place < end and 2 * (counts[ARENA_END] - counts[ORIGINAL_END]) < end - counts[ORIGINAL_END]:
+    first, end = counts[ORIGINAL_END], counts[ARENA_END]
+    limit, size = 1e9, end - first
+    while 2 * size > end - first:
+        limit, size, place = 0.8 * limit, 0, first
+        while place < end:
+            size += (HEADER + arena[place]) * (_staleness(solver, place) < limit)
+            place += HEADER + arena[place]
+    place = counts[ARENA_END] = first
+    while place < end:
         size = HEADER + arena[place]
-        if arena[place] <= longest_kept:
+        if _staleness(solver, place) < limit:
             for index in range(size):
                 arena[counts[ARENA_END] + index] = arena[place + index]
             counts[ARENA_END] += size
         place += size
     rewatch(solver)
+
+
+@inline_kernel
+def _staleness(solver: Solver, place: int) -> float:
+    """Grows with the conflicts since a clause was used, and the faster the more levels it spans."""
+    idle = solver.counts[CONFLICTS] - solver.arena[place + LAST_USED]
+    return float((_STALENESS_AT_BIRTH + idle) * solver.arena[place + GLUE] ** 2)

@@ -15,9 +15,10 @@ Unsigned = NDArray[np.uint32]
 NONE = -1
 BY_COST = -(2**40)
 NO_BOUND = 2**62
-HEADER = 1
-"""A clause in the arena is its length and then its literals, of which the first two are watched."""
-_LEARNED_ROOM = 300_000
+GLUE, LAST_USED, HEADER = 1, 2, 3
+"""A clause in the arena is its length, the number of levels that it spanned when learned, the conflict that
+last used it, and then its literals, of which the first two are watched."""
+_LEARNED_ROOM = 200_000
 # Slots of `Solver.counts`.
 WORK, CONFLICTS, HEIGHT, LEVEL, PROPAGATED, COST, BOUND, PAID, HARDENED = range(9)
 NEXT_IN_ORDER, HEAP_SIZE, ARENA_END, ORIGINAL_END, SAVING_PHASES, _WATCHES_END = range(9, 15)
@@ -52,6 +53,9 @@ class Solver(NamedTuple):
     """The literals of the trail that have a price."""
     level_starts: np.ndarray
     seen: Assignment
+    marked: Unsigned
+    """The variables that are `seen` while a learned clause is being shortened."""
+    level_stamps: Integers
     activities: Reals
     """Per variable, and last the current increment."""
     heap: Unsigned
@@ -85,6 +89,8 @@ class Solver(NamedTuple):
             paid=np.empty(variables, np.uint32),
             level_starts=np.zeros(variables + 1, _LEVEL_START),
             seen=np.zeros(variables, np.uint8),
+            marked=np.empty(variables, np.uint32),
+            level_stamps=np.full(variables + 1, NONE),
             activities=np.append(np.zeros(variables), 1.0),
             heap=np.empty(variables, np.uint32),
             heap_places=np.full(variables, NONE, np.int32),
@@ -96,6 +102,17 @@ class Solver(NamedTuple):
 
     def model(self) -> Assignment:
         return self.holds[::2].copy()
+
+
+def set_prices(solver: Solver, prices: Integers) -> None:
+    """For the literals that had one at first. What was learned from the old prices has to be withdrawn."""
+    backtrack(solver, 0)
+    solver.prices[:] = prices
+    solver.goals[:] = solver.goals[np.argsort(-prices[solver.goals ^ 1], kind="stable")]
+    fixed = solver.trail[: solver.counts[HEIGHT]]
+    paid = fixed[prices[fixed] > 0]
+    solver.paid[: len(paid)] = paid
+    solver.counts[PAID], solver.counts[COST] = len(paid), prices[paid].sum()
 
 
 @kernel
