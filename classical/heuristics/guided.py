@@ -34,7 +34,7 @@ def guided_search(search: Search) -> Steps:
         while len(failing := np.flatnonzero(model[pending >> 1] == pending & 1)):
             cdcl.add_facts(solver, pending[: failing[0]])
             pending = pending[failing[0] :]
-            follow(solver, model)
+            follow(solver, model, True)
             for _ in range(2 + number):
                 outcome = cdcl.solve(solver, int(pending[0]), _WORK_PER_STEP, _WORK_PER_STEP)
                 if outcome == cdcl.SATISFIED:

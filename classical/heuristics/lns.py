@@ -2,29 +2,42 @@
 
 Which literals are the choices, how to pick related ones, and whether SAT calls or flips suit the part all
 differ from one encoding to the next. Each of the three is learned from the gain per unit of work.
+
+Where no part improves any more, some of the broken goals get heavier for a while, as in guided local search.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from sepsat.classical.heuristics.neighbourhoods import Choices, Cutter, rankings
-from sepsat.classical.heuristics.polosat import Goals, cost_of, decide_first, polosat, shuffled_goals
-from sepsat.classical.heuristics.trail import WORK, Solver
+from sepsat.classical.heuristics.polosat import (
+    CONSERVATIVE,
+    OPTIMISTIC,
+    Goals,
+    Style,
+    cost_of,
+    decide_first,
+    polosat,
+    shuffled_goals,
+)
+from sepsat.classical.heuristics.trail import WORK, Solver, set_prices
 from sepsat.classical.heuristics.walk import BEST_COST, UNIT, Scheme, Walk, take_steps
 from sepsat.classical.search.context import Search, Steps, step_work
-from sepsat.formula.arrays import Assignment
-from sepsat.formula.clauses import Formula
+from sepsat.formula.arrays import Assignment, Mask
+from sepsat.formula.clauses import INFEASIBLE, Formula
 from sepsat.formula.randomness import random_state
 
 _WORK_PER_PART, _USELESS_RANKING_WORK = 30_000, 2_000_000
 _LEAST_PATIENCE, _MOST_PATIENCES = 300_000, 10
-_CONFLICTS_PER_MOVE = 20
 _FLIP_WORK_PER_LITERAL, _MOST_FLIP_WORK = 40, 5_000_000
 _PART_SCHEME = Scheme(2 * UNIT, 0, slack=1)
 _FIRST_SHARE_FREED = 1 / 20
+_IDLE_PARTS = 20
+_REWEIGHTED_SHARE, _EXTRA_WEIGHT, _EXTRA_KEPT = 0.6, 1.5, 0.85
 _MEMORY, _LEAST_APPEAL = 0.9, 0.3
 
 
@@ -36,13 +49,14 @@ class _Outcome(NamedTuple):
     """The part seems to have nothing more to give, so the next may be larger."""
 
 
-def _by_sat(part: Formula, values: Assignment, effort: int, rng: np.random.Generator) -> _Outcome:
+def _by_sat(
+    style: Style, part: Formula, values: Assignment, effort: int, rng: np.random.Generator
+) -> _Outcome:
     solver = Solver.of(part)
     goals, before = shuffled_goals(solver, rng), cost_of(solver, values)
-    decide_first(solver, goals)
-    after, is_least = polosat(
-        solver, values, before, goals, _CONFLICTS_PER_MOVE, effort, _MOST_PATIENCES * effort
-    )
+    if style.optimistic:
+        decide_first(solver, goals)
+    after, is_least = polosat(solver, values, goals, style, effort, _MOST_PATIENCES * effort)
     return _Outcome(values, before - after, int(solver.counts[WORK]), is_least)
 
 
@@ -58,7 +72,8 @@ def _by_flips(part: Formula, values: Assignment, effort: int, rng: np.random.Gen
 
 
 _IMPROVERS: tuple[Callable[[Formula, Assignment, int, np.random.Generator], _Outcome], ...] = (
-    _by_sat,
+    partial(_by_sat, OPTIMISTIC),
+    partial(_by_sat, CONSERVATIVE),
     _by_flips,
 )
 
@@ -100,19 +115,42 @@ class _Neighbourhoods:
         self._shapes = (self._cutter.runs, self._cutter.clusters, self._cutter.near)
         self._bandits = [_Bandit(len(options)) for options in (self._rankings, self._shapes, _IMPROVERS)]
         self._sizes = [[_Size() for _ in _IMPROVERS] for _ in self._rankings]
-        self._usual_gain = 0.0
+        self._usual_gain, self._idle_parts = 0.0, 0
+        self._goals = self._cutter.solver.goals.copy()
+        self._weights = self._cutter.solver.prices[self._goals ^ 1]
+        self._extra = np.zeros(len(self._goals))
         self.start_at(np.zeros(formula.num_variables, np.uint8))
 
     def start_at(self, model: Assignment) -> None:
-        self.model, self.cost = model, cost_of(self._cutter.solver, model)
+        self.model, self._cost = model, cost_of(self._cutter.solver, model)
+        self.true_cost = int(self._weights[self._broken()].sum())
         self._choices: dict[int, Choices] = {}
 
-    def improve_a_part(self) -> int:
+    def step(self) -> int:
         """Returns the work done."""
+        before, work = self._cost, self._improve_a_part()
+        self._idle_parts = 0 if self._cost < before else self._idle_parts + 1
+        if self._idle_parts == _IDLE_PARTS:
+            self._idle_parts = 0
+            self._reweight()
+        return work
+
+    def _broken(self) -> Mask:
+        return np.asarray(self.model[self._goals >> 1] == self._goals & 1)
+
+    def _reweight(self) -> None:
+        chosen = self._broken() & (self._rng.random(len(self._goals)) < _REWEIGHTED_SHARE)
+        self._extra = _EXTRA_KEPT * self._extra + _EXTRA_WEIGHT * chosen
+        prices = np.zeros(2 * len(self.model), np.int64)
+        prices[self._goals ^ 1] = self._weights + np.rint(self._weights * self._extra).astype(np.int64)
+        set_prices(self._cutter.solver, prices)
+        self.start_at(self.model)
+
+    def _improve_a_part(self) -> int:
         cutter, rng, before = self._cutter, self._rng, int(self._cutter.solver.counts[WORK])
         ranking, shape, improver = options = [bandit.choose() for bandit in self._bandits]
         if ranking not in self._choices:
-            self._choices[ranking] = cutter.choices(self.model, self.cost, self._rankings[ranking])
+            self._choices[ranking] = cutter.choices(self.model, self._cost, self._rankings[ranking])
         choices, size = self._choices[ranking], self._sizes[ranking][improver]
         count = len(choices.literals)
         if not count:
@@ -127,8 +165,8 @@ class _Neighbourhoods:
         if part.cost(outcome.values):
             outcome = _IMPROVERS[improver](part, outcome.values, max(_LEAST_PATIENCE, cutting), rng)
         if (outcome.values != self.model[variables]).any():
-            self.model[variables], self._choices = outcome.values, {}
-            self.cost -= outcome.gain
+            self.model[variables] = outcome.values
+            self.start_at(self.model)
         if outcome.exhausted or not outcome.gain:
             size.change(outcome.exhausted, count)
         # Gains shrink by orders of magnitude, so each is measured against the last few.
@@ -145,16 +183,16 @@ def sat_neighbourhoods(search: Search) -> Steps:
         return
     incumbent, goals = search.incumbent, Goals.of(search.formula)
     yield
-    neighbourhoods, known = _Neighbourhoods(goals.formula, search.rng), None
+    neighbourhoods, known, record = _Neighbourhoods(goals.formula, search.rng), INFEASIBLE, 0
     while True:
         yield
-        if known is None or incumbent.cost < known:
-            known = incumbent.cost
+        if incumbent.cost < known:
             neighbourhoods.start_at(goals.extended(incumbent.assignment()))
-        before, work = neighbourhoods.cost, 0
-        while work < step_work(goals.formula) and neighbourhoods.cost:
-            work += neighbourhoods.improve_a_part()
-        if neighbourhoods.cost < before:
-            assignment = neighbourhoods.model[: search.formula.num_variables]
-            if incumbent.offer(assignment, "neighbourhood"):
-                known = incumbent.cost
+            known, record = incumbent.cost, neighbourhoods.true_cost
+        best, work = None, 0
+        while work < step_work(goals.formula) and record:
+            work += neighbourhoods.step()
+            if neighbourhoods.true_cost < record:
+                best, record = neighbourhoods.model.copy(), neighbourhoods.true_cost
+        if best is not None and incumbent.offer(best[: search.formula.num_variables], "neighbourhood"):
+            known = incumbent.cost

@@ -21,7 +21,7 @@ from sepsat.classical.heuristics.trail import (
     propagate,
 )
 from sepsat.formula.arrays import Assignment, Indices, Integers, Mask
-from sepsat.formula.clauses import Clauses, Formula, Occurrences
+from sepsat.formula.clauses import HARD, Clauses, Formula, Occurrences
 from sepsat.formula.compiled import as_int, kernel
 from sepsat.formula.randomness import RandomState, random_below, random_state
 
@@ -61,6 +61,8 @@ def rankings(formula: Formula, prices: Integers) -> list[Indices]:
 
 
 class Cutter:
+    """For a formula whose soft clauses are single literals. In a part they weigh what `solver` says."""
+
     def __init__(self, formula: Formula) -> None:
         self.formula = formula
         self.solver = Solver.of(formula)
@@ -185,7 +187,8 @@ def _copy_open(
                         size += 1
                     part.literals[end] = 2 * numbers[literal >> 1] + (literal & 1)
                     end += 1
-            part.weights[count] = clauses.weights[clause]
+            is_hard = clauses.weights[clause] == HARD
+            part.weights[count] = HARD if is_hard else solver.prices[literals[0] ^ 1]
             count += 1
             part.starts[count] = end
     return size, count

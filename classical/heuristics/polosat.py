@@ -19,19 +19,31 @@ from sepsat.formula.compiled import as_int, kernel
 _JITTER = 1.5
 
 
+class Style(NamedTuple):
+    optimistic: bool
+    """Decisions satisfy goals where they can. Otherwise all follow the model (Demirović and Stuckey)."""
+    conflicts: int
+    """For each call."""
+    moves_in_a_row: int
+
+
+OPTIMISTIC, CONSERVATIVE = Style(True, 20, 2**31), Style(False, 300, 1)
+
+
 class Goals(NamedTuple):
     """A formula whose soft clauses are all single literals. A new variable implies each longer one."""
 
     formula: Formula
     long_soft: Formula
+    has_true_weights: bool
 
     @classmethod
-    def of(cls, formula: Formula) -> "Goals":
-        formula = formula.scaled_to_int64()
+    def of(cls, given: Formula) -> "Goals":
+        formula = given.scaled_to_int64()
         is_long_soft = ~formula.hard & (formula.lengths > 1)
         long_soft = formula.only(is_long_soft)
         if not long_soft.num_clauses:
-            return cls(Formula(formula.num_variables, formula.clauses), long_soft)
+            return cls(formula, long_soft, formula is given)
         starts, literals, weights = long_soft.clauses
         selectors = 2 * (formula.num_variables + np.arange(len(weights), dtype=np.int32))
         selected = np.insert(literals, starts[1:], selectors ^ 1)
@@ -40,15 +52,18 @@ class Goals(NamedTuple):
             Clauses(starts_of(long_soft.lengths + 1), selected, np.full(len(weights), HARD)),
             Clauses.of_rows(selectors[:, np.newaxis], weights),
         )
-        return cls(Formula(formula.num_variables + len(weights), clauses), long_soft)
+        return cls(Formula(formula.num_variables + len(weights), clauses), long_soft, formula is given)
 
     def extended(self, assignment: Assignment) -> Assignment:
         return np.concatenate([assignment, ~self.long_soft.falsified(assignment)])
 
 
+@kernel
 def cost_of(solver: Solver, model: Assignment) -> int:
-    goals = solver.goals
-    return int(solver.prices[goals[model[goals >> 1] == goals & 1] ^ 1].sum())
+    cost = 0
+    for goal in solver.goals:
+        cost += solver.prices[goal ^ 1] * (model[goal >> 1] == goal & 1)
+    return cost
 
 
 def shuffled_goals(solver: Solver, rng: np.random.Generator) -> Indices:
@@ -73,41 +88,41 @@ def decide_first(solver: Solver, goals: Indices) -> None:
 
 
 @kernel
-def follow(solver: Solver, model: Assignment) -> None:
-    """Set the phases: optimistic for goals, and conservative for the rest (Nadel, 2019)."""
+def follow(solver: Solver, model: Assignment, optimistic: bool) -> None:
+    """Set the phases to the model's, or if `optimistic` those of goals to what pays (Nadel, 2019)."""
     for variable in range(len(model)):
         saving = solver.prices[2 * variable + 1] - solver.prices[2 * variable]
-        solver.phases[variable] = saving > 0 if saving else model[variable]
+        solver.phases[variable] = saving > 0 if saving and optimistic else model[variable]
 
 
 @kernel
 def polosat(
-    solver: Solver, model: Assignment, cost: int, goals: Indices, conflicts: int, patience: int, work: int
+    solver: Solver, model: Assignment, goals: Indices, style: Style, patience: int, work: int
 ) -> tuple[int, bool]:
     """Improve a model in place, until `patience` units of work have gained nothing or `work` is done.
 
-    Each broken goal gets some `conflicts`. After that, linear search demands any cheaper model at all.
+    Each broken goal gets one move. Between or after those, linear search demands any cheaper model at all.
     Returns the cost, and whether it is the least.
     """
-    counts = solver.counts
+    counts, cost = solver.counts, cost_of(solver, model)
     last = counts[WORK] + work
-    end, turn = min(last, counts[WORK] + patience), 0
-    follow(solver, model)
+    end, turn, moves = min(last, counts[WORK] + patience), 0, 0
+    follow(solver, model, style.optimistic)
     while counts[WORK] < end:
         while turn < len(goals) and model[goals[turn] >> 1] != goals[turn] & 1:
             turn += 1
-        is_move = turn < len(goals)
+        is_move = turn < len(goals) and moves < style.moves_in_a_row
         goal = as_int(goals[turn] if is_move else cdcl.NO_GOAL)
-        turn += 1
+        turn, moves = turn + is_move, (moves + 1) * is_move
         backtrack(solver, as_int(0))
         counts[BOUND] = cost + is_move
-        outcome = cdcl.solve(solver, goal, end - counts[WORK], conflicts if is_move else work)
+        outcome = cdcl.solve(solver, goal, end - counts[WORK], style.conflicts)
         if outcome == cdcl.SATISFIED:
             if counts[COST] < cost:
                 cost, end = counts[COST], min(last, counts[WORK] + patience)
             for variable in range(len(model)):
                 model[variable] = solver.holds[2 * variable]
-            follow(solver, model)
+            follow(solver, model, style.optimistic)
         elif outcome == cdcl.REFUTED and not is_move:
             return cost, True
     return cost, False

@@ -72,8 +72,9 @@ class Clausal:
     def is_encoded(self) -> bool:
         """Most variables serve the hard clauses alone, as in counters and circuits."""
         formula = self.search.formula
-        priced = np.count_nonzero(np.bincount(formula.only(~formula.hard).clauses.literals >> 1))
-        return bool(formula.num_variables - priced > tuning.ENCODED_SHARE * formula.num_variables)
+        soft = formula.only(~formula.hard)
+        priced = min(soft.num_clauses, len(soft.used_variables))
+        return formula.num_variables - priced > tuning.ENCODED_SHARE * formula.num_variables
 
     @property
     def is_quickly_decomposed(self) -> bool:

@@ -109,7 +109,9 @@ class Lineup:
             return []
         entries = move_entries(constrained, first)
         if constrained.penalised is None:
-            return [Team(constrained.search, _times(entries, tuning.GROUPS_BESIDE_CLAUSES))]
+            is_encoded = self._forms.clausal.is_encoded
+            factor = tuning.GROUPS_BESIDE_ENCODINGS if is_encoded else tuning.GROUPS_BESIDE_CLAUSES
+            return [Team(constrained.search, _times(entries, factor))]
         self._guess = constrained
 
         def trust(account: Account) -> float:

@@ -14,6 +14,7 @@ from sepsat.classical.exact.width.bounds import lower_bound
 from sepsat.classical.exact.width.methods import prove_if_narrow
 from sepsat.classical.heuristics.greedy import greedy_assignment
 from sepsat.classical.heuristics.guided import guided_search
+from sepsat.classical.heuristics.linear_search import linear_search
 from sepsat.classical.heuristics.lns import sat_neighbourhoods
 from sepsat.classical.heuristics.replicas import Replicas
 from sepsat.classical.heuristics.sat import first_feasible
@@ -113,6 +114,9 @@ def improvers(clausal: Clausal) -> Stage:
         entries = [
             Entry(weighting, tuning.WEIGHTING_ON_ENCODINGS, at_once),
             Entry(sat_neighbourhoods, tuning.SAT_NEIGHBOURHOODS_ON_ENCODINGS),
+            once_earned(
+                Entry(linear_search, tuning.LINEAR_SEARCH_ON_ENCODINGS), tuning.LOADED_LITERALS_PER_SECOND
+            ),
             once_earned(Entry(guided_search, tuning.GUIDED_SAT_ON_ENCODINGS)),
         ]
         return [Team(smaller.search, entries), Team(clausal.search, [*annealing, windows])]
@@ -121,6 +125,7 @@ def improvers(clausal: Clausal) -> Stage:
         *annealing,
         Entry(partial(local_search, population=population), share, at_once),
         Entry(guided_search, tuning.GUIDED_SAT),
+        Entry(linear_search, tuning.LINEAR_SEARCH),
         Entry(sat_neighbourhoods, tuning.SAT_NEIGHBOURHOODS),
         windows,
     ]
@@ -140,13 +145,13 @@ def linear_entries(clausal: Clausal) -> list[Entry]:
     ]
 
 
-def once_earned(entry: Entry) -> Entry:
+def once_earned(entry: Entry, literals_per_second: int = tuning.SET_UP_LITERALS_PER_SECOND) -> Entry:
     """For a technique that must take in the whole formula before it has anything to show."""
     has_joined, cost, gained_at = False, INFEASIBLE, 0.0
 
     def ready(search: Search) -> bool:
         nonlocal has_joined, cost, gained_at
-        now, set_up = search.deadline.elapsed, _set_up_seconds(search.formula)
+        now, set_up = search.deadline.elapsed, len(search.formula.clauses.literals) / literals_per_second
         if search.incumbent.cost < cost:
             cost, gained_at = search.incumbent.cost, now
         earned = max(tuning.SET_UP_SHARE * now, tuning.SET_UP_SHARE_OF_STALL * (now - gained_at))
@@ -155,10 +160,6 @@ def once_earned(entry: Entry) -> Entry:
         return has_joined and entry.ready(search)
 
     return entry._replace(ready=ready)
-
-
-def _set_up_seconds(formula: Formula) -> float:
-    return len(formula.clauses.literals) / tuning.SET_UP_LITERALS_PER_SECOND
 
 
 def improve(

@@ -26,8 +26,8 @@ ANSWER_FIRST_LITERALS = 200_000
 """A formula of this size gets an answer before it is reduced."""
 REDUCED_LITERALS_PER_SECOND = 50_000
 """Above this size for each second allowed, its units are propagated and the other rules left out."""
-SET_UP_LITERALS_PER_SECOND = 1_000_000
-"""About how fast a prover or the annealer takes in a formula."""
+SET_UP_LITERALS_PER_SECOND, LOADED_LITERALS_PER_SECOND = 1_000_000, 8_000_000
+"""About how fast a prover or the annealer takes in a formula, and how fast the compiled SAT solver does."""
 FREE_SET_UP_SECONDS, SET_UP_SHARE, SET_UP_SHARE_OF_STALL = 0.25, 0.05, 0.5
 """A longer set-up waits until it is this share of the time so far, or this share of the time without gain."""
 SHORT_CLAUSE = 4
@@ -59,7 +59,8 @@ ANNEALING_ON_ENCODINGS = 0.05
 """A factor on annealing's shares. An encoding's variables change only together, so flips seldom pay."""
 WEIGHTING_ON_PAIRS, WEIGHTING_ON_LONGER_CLAUSES, WEIGHTING_ON_ENCODINGS = 2.0, 12.0, 12.0
 """On longer clauses it often beats annealing, but with one late jump, for which it needs time unearned."""
-GUIDED_SAT, GUIDED_SAT_ON_ENCODINGS = 1.5, 5.0
+GUIDED_SAT, GUIDED_SAT_ON_ENCODINGS = 0.7, 3.0
+LINEAR_SEARCH, LINEAR_SEARCH_ON_ENCODINGS = 0.7, 8.0
 SAT_NEIGHBOURHOODS, SAT_NEIGHBOURHOODS_ON_ENCODINGS = 2.0, 12.0
 WINDOWS = 0.5
 CORE_SEARCH = 12.0
@@ -85,7 +86,7 @@ LAGRANGIAN = 40.0
 # One form beside another.
 CLAUSES_BESIDE_MODEL = 0.15
 """A factor on all shares of the clauses' techniques, where a dense or constrained model has its own."""
-GROUPS_BESIDE_CLAUSES = 0.25
+GROUPS_BESIDE_CLAUSES, GROUPS_BESIDE_ENCODINGS = 0.25, 0.03
 """A factor on all shares of the moves' techniques, where their groups were found in hard clauses."""
 LEAST_AGREEMENT, GUESS_TRIAL_SECONDS, DOUBTED_GUESS = 0.85, 0.15, 0.1
 """Constraints recovered from penalties are doubted if the best answer keeps less than this share of them.

@@ -12,7 +12,7 @@ import sepsat
 from sepsat.classical.heuristics import cdcl
 from sepsat.classical.heuristics.lns import sat_neighbourhoods
 from sepsat.classical.heuristics.neighbourhoods import Cutter, rankings
-from sepsat.classical.heuristics.polosat import Goals, cost_of, polosat
+from sepsat.classical.heuristics.polosat import CONSERVATIVE, OPTIMISTIC, Goals, polosat
 from sepsat.classical.heuristics.sat import first_feasible, quick_model
 from sepsat.classical.heuristics.trail import ARENA_END, BOUND, Solver
 from sepsat.classical.search import tuning
@@ -48,11 +48,12 @@ def test_a_quick_model_is_found_exactly_if_there_is_one(formula):
 
 
 @pytest.mark.parametrize("seed", range(25))
-def test_polosat_ends_at_the_optimum_and_knows_it(seed):
+@pytest.mark.parametrize("style", [OPTIMISTIC, CONSERVATIVE])
+def test_polosat_ends_at_the_optimum_and_knows_it(seed, style):
     formula = normalise(random_ksat(13, 60, length=2 + seed % 2, max_weight=1 + 3 * seed, hard=8, seed=seed))
     goals = Goals.of(formula)
     solver, model = Solver.of(goals.formula), goals.extended(some_model(formula))
-    cost, is_least = polosat(solver, model, cost_of(solver, model), solver.goals, 3, 10**9, 10**9)
+    cost, is_least = polosat(solver, model, solver.goals, style, 10**9, 10**9)
     assert is_least
     assert cost + formula.offset == plain_cost(formula, model[:13]) == brute_force(formula)
 
@@ -71,6 +72,11 @@ def test_a_search_that_fills_the_room_for_learned_clauses_stays_right():
         ends.append(solver.counts[ARENA_END])
     assert verdict == cdcl.REFUTED
     assert np.diff(ends).min() < 0
+
+
+def test_a_refuted_formula_stays_refuted():
+    solver = Solver.of(Formula.of((HARD, clause) for clause in PHP(3).clauses))
+    assert {cdcl.solve(solver, cdcl.NO_GOAL, 10**9, 10**9) for _ in range(5)} == {cdcl.REFUTED}
 
 
 def test_a_part_can_change_despite_the_counters_and_every_answer_of_it_fits_the_whole():
