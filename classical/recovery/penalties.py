@@ -122,7 +122,7 @@ def _counts_without_objective(cliques: Cliques, linear: Reals, guesses: Reals) -
     targets = np.rint(guesses[large] + lsqr(prices, prices @ (0.5 - guesses[large]) - linear)[0])
     if (targets < 0).any() or not np.array_equal(prices @ (0.5 - targets), linear):
         return []
-    return [_count(cliques, clique, target) for clique, target in zip(large, targets, strict=True)]
+    return [_count(cliques, clique, target) for clique, target in zip(large.tolist(), targets, strict=True)]
 
 
 def _count(cliques: Cliques, clique: int, target: float) -> Square:

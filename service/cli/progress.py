@@ -83,7 +83,6 @@ def _figures(result: Result) -> dict[str, str]:
     tree, sampler = result.tree, result.sampler
     figures = {"lower bound": str(result.lower_bound)}
     if result.objective != result.cost:
-        figures["objective bound"] = str(result.objective_bound)
         figures["objective"] = str(result.objective)
     if tree.leaves:
         figures["tree"] = f"{tree.leaves} leaves of at most {tree.largest_leaf} variables, depth {tree.depth}"
