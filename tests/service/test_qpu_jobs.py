@@ -4,7 +4,7 @@ import pytest
 
 from sepsat.qpu.simulator.settings import Fault
 from tests.service.problems import ENDLESS, is_verified
-from tests.service.servers import Server, wait_for
+from tests.service.servers import Scheduler, Server, wait_for
 from tests.simulated import simulated_qpu
 
 CEILING = 0.4
@@ -53,3 +53,22 @@ def test_cancelling_a_job_cancels_its_submissions(lab, alice):
     alice.http.post(f"/jobs/{job_id}/cancel")
     assert alice.finished(job_id)["state"] == "cancelled"
     wait_for(lambda: stalled.state == "CANCELLED", "the solver to hear of it")
+
+
+def test_a_dwave_sampler_by_name_stays_off_the_cluster_and_gets_the_jobs_settings(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    settings = {"reads": 6, "spin_reversals": 2, "annealing_time": 3, "max_qpu_seconds": 0.04}
+    with (
+        simulated_qpu() as solver,
+        Scheduler(tmp_path) as scheduler,
+        Server(
+            tmp_path, "--sampler", "dwave.system:DWaveSampler", "--scheduler", scheduler.address
+        ) as server,
+    ):
+        pause = '{"readout_thermalization": 100}'
+        job = server.finished(server.submit(ENDLESS, **ON_QPU, **settings, sampler_params=pause))
+    assert job["state"] == "done"
+    assert job["qpu_seconds"] == pytest.approx(solver.account.qpu_seconds)
+    first, second = (problem.program for problem in solver.account.problems.values())
+    assert (first.reads, second.reads, first.timing["qpu_anneal_time_per_sample"]) == (3, 3, 3)
+    assert first.timing["qpu_sampling_time"] > 3 * 100
