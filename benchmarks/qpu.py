@@ -40,6 +40,7 @@ from benchmarks.qpu_inputs import (
 from benchmarks.report import output
 from sepsat.classical.hybrid.population import ReadFuser
 from sepsat.decompose.steps import finish
+from sepsat.formula.compiled import clock
 from sepsat.formula.generators.spatial import cover, torus
 from sepsat.formula.generators.uniform import random_ksat
 from sepsat.formula.substitution import normalise
@@ -112,8 +113,8 @@ def defaults(folder: Path, chip: str) -> Iterator[Line]:
         for name, strategy, seeds in (("G67", "pure", _SEEDS), ("G67", "auto", [0]), ("G14", "pure", [0])):
             results, firsts = [], []
             for seed in seeds:
-                started, sent = time.monotonic(), []
-                note = lambda _, sent=sent: sent.append(time.monotonic())  # noqa: E731
+                started, sent = clock(), []
+                note = lambda _, sent=sent: sent.append(clock())  # noqa: E731
                 path = folder / "gset" / name
                 results.append(solve(path, strategy=strategy, time_limit=10, seed=seed, on_spend=note))
                 firsts.append(sent[0] - started)
@@ -137,8 +138,8 @@ def dense(folder: Path, chip: str) -> Iterator[Line]:
     """The first submission of a problem that needs the largest clique."""
     problem, sent = sepsat.read(dimod.generators.ran_r(1, 300, seed=0)), []
     with simulator_process(folder, chip):
-        started = time.monotonic()
-        result = solve(problem, max_qpu_seconds=0.04, on_spend=lambda _: sent.append(time.monotonic()))
+        started = clock()
+        result = solve(problem, max_qpu_seconds=0.04, on_spend=lambda _: sent.append(clock()))
     first = sent[0] - started
     yield (
         f"simulator, {chip}, complete graph: leaves of {result.tree.qubits}, the first by {first:.1f} s",
