@@ -145,10 +145,10 @@ class CliqueEmbeddings:
 
 
 def _start_search() -> subprocess.Popen[bytes]:
-    # A session of its own keeps Ctrl-C from it: the parent decides when it ends.
+    # A process group of its own keeps Ctrl-C from it. A new session would also change its share of the CPU.
     command = [sys.executable, "-P", "-W", "ignore", str(Path(__file__).with_name("clique_search.py"))]
     pipe = subprocess.PIPE
-    return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True)
+    return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, process_group=0)
 
 
 def _exchange(process: subprocess.Popen[bytes], messages: list[Any]) -> Any:
