@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sepsat.formula.arrays import Assignment, Indices
+from sepsat.formula.arrays import Assignment, Indices, Integers
 from sepsat.formula.clauses import HARD, Clauses, Formula
 from sepsat.formula.compiled import kernel
 from sepsat.formula.quadratic import Quadratic
@@ -33,21 +33,24 @@ class Conflicts(NamedTuple):
 
 
 def harden_conflicts(formula: Formula) -> Conflicts | None:
-    """For a formula in normal form with soft clauses alone. None if few of its pairs are conflicts."""
-    pairs = np.flatnonzero(formula.lengths == 2)
-    if formula.hard.any() or not len(pairs) or formula.soft_weight >= 2**63:
+    """For a formula in normal form with soft clauses alone. None if few of those but units are conflicts."""
+    is_long = formula.lengths > 1
+    if formula.hard.any() or not is_long.any() or formula.soft_weight >= 2**62:
         return None
     starts, literals, weights = formula.clauses
     at_risk = np.zeros(2 * formula.num_variables, np.int64)
     np.add.at(at_risk, literals ^ 1, np.repeat(weights, formula.lengths))
-    # A tie is enough for setting a variable false. That goes one way only, so repairs come to an end.
-    needed = at_risk + 1 - (np.arange(len(at_risk)) & 1)
-    first, second = literals[starts[pairs]], literals[starts[pairs] + 1]
-    repairs = np.where(needed[first] <= needed[second], first, second)
-    is_conflict = weights[pairs] >= needed[repairs]
-    if is_conflict.mean() < _CONFLICT_SHARE:
+
+    def safe_positions(sign: int) -> Integers:
+        """A tie is enough for literals of this sign. That goes one way only, so repairs come to an end."""
+        needed = at_risk[literals] + (literals & 1 != sign)
+        return np.flatnonzero(needed <= np.repeat(np.where(is_long, weights, -1), formula.lengths))
+
+    safe = max(safe_positions(1), safe_positions(0), key=len)
+    conflicts, firsts = np.unique(np.searchsorted(starts, safe, "right") - 1, return_index=True)
+    if len(conflicts) < _CONFLICT_SHARE * is_long.sum():
         return None
-    conflicts, repairs = pairs[is_conflict], repairs[is_conflict]
+    repairs = literals[safe[firsts]]
     hardened = weights.copy()
     hardened[conflicts] = HARD
     hard = replace(formula, clauses=formula.clauses._replace(weights=hardened))
@@ -70,7 +73,9 @@ def _repair(conflicts: Clauses, repairs: Indices, values: Assignment) -> None:
     while changed:
         changed = False
         for clause in range(len(repairs)):
-            first, second = conflicts.literals[2 * clause], conflicts.literals[2 * clause + 1]
-            if values[first >> 1] == first & 1 and values[second >> 1] == second & 1:
+            is_broken = True
+            for literal in conflicts.literals[conflicts.starts[clause] : conflicts.starts[clause + 1]]:
+                is_broken &= values[literal >> 1] == literal & 1
+            if is_broken:
                 values[repairs[clause] >> 1] ^= 1
                 changed = True

@@ -152,13 +152,19 @@ def test_groups_are_found_in_hard_clauses_of_any_sign(rest, negated):
     assert [form.subject.cost(form.project(row)) for row in all_assignments(7)] == all_costs(formula)
 
 
-@given(formulas(max_variables=6, max_length=2, hard=False, weights=st.sampled_from([1, 1, 2, 9])))
+@given(formulas(max_variables=6, max_length=4, hard=False, weights=st.sampled_from([1, 1, 2, 9])))
 def test_hardening_keeps_the_optimum_and_repairs_at_no_loss(formula):
     formula = normalise(formula)
     if (conflicts := harden_conflicts(formula)) is not None:
         assert brute_force(conflicts.formula) == brute_force(formula)
         for row in all_assignments(formula.num_variables):
             assert conflicts.formula.cost(conflicts.repaired(row)) <= formula.cost(row)
+
+
+def test_a_cover_written_with_equal_soft_weights_has_its_rows_as_hard_clauses():
+    rows = [[1, 2, 3], [3, 4, 5], [1, 5, 6]]
+    formula = Formula.of([(1, clause) for clause in [*rows, *([-column] for column in range(1, 7))]])
+    assert [clause for weight, clause in harden_conflicts(formula).formula if weight == HARD] == rows
 
 
 @pytest.mark.parametrize("vartype", ["BINARY", "SPIN"])
