@@ -9,11 +9,17 @@ from sepsat.classical.hybrid.population import Population
 from sepsat.classical.search.context import Search, Steps, step_work
 from sepsat.formula.randomness import random_state
 
-_STEPS_BEFORE_RESTART = 4
+_STEPS_BEFORE_RESTART, _PATIENCE_PER_USEFUL_STEP = 4, 5
 _LITERALS_PER_IDLE_STEP = 100_000
-_TRIAL_STEPS = 16
+_TRIAL_STEPS, _LEADING_STEPS = 16, 3
 
-SCHEMES = (Scheme(UNIT, 0), Scheme(UNIT, 3), Scheme(3 * UNIT, 50), Scheme(5 * UNIT, 0))
+SCHEMES = (
+    Scheme(UNIT, 0),
+    Scheme(UNIT, 3),
+    Scheme(3 * UNIT, 50),
+    Scheme(5 * UNIT, 0),
+    Scheme(UNIT // 4, 0, noise=5),
+)
 _SOFT_SCHEMES = (Scheme(0, 2), Scheme(0, 1), Scheme(0, 30), Scheme(0, 400))
 # An encoding's hard clauses seldom hold all at once, so its soft clauses must not wait for that.
 # A forced flip there breaks a chain of auxiliaries, so the weights do nearly all the repairing.
@@ -46,11 +52,11 @@ def local_search(search: Search, population: Population, encoded: bool = False) 
                 if fresh
                 else incumbent.assignment()
             )
-            walk, idle = Walk.at(formula, start, scheme), 0
-            while idle < patience * (2 + lap):
+            walk, idle, age = Walk.at(formula, start, scheme), 0, 0
+            while idle < patience * (2 + lap) + _PATIENCE_PER_USEFUL_STEP * (age - idle):
                 before, gain = walk.totals[BEST_COST], incumbent.gain
                 take_steps(formula.clauses, formula.occurrences, walk, scheme, work, random)
-                idle += 1
+                idle, age = idle + 1, age + 1
                 if walk.totals[BEST_COST] < before:
                     idle = 0
                     if not encoded:
@@ -71,5 +77,5 @@ def local_search(search: Search, population: Population, encoded: bool = False) 
         yield next(going[scheme])
         if step >= _TRIAL_STEPS:
             leaders = [scheme for scheme in schemes if records[scheme] == min(records.values())]
-            for _ in range(1 + 2 * encoded):
+            for _ in range(_LEADING_STEPS):
                 yield next(going[leaders[step % len(leaders)]])
