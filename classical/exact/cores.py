@@ -8,12 +8,13 @@ assumption that the incumbent's cost rules out breaking made hard.
 """
 
 from collections import defaultdict
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 
 import numpy as np
 from pysat.examples.rc2 import RC2
 from pysat.formula import WCNF
 
+from sepsat.classical.exact.boosting import Counter, Objective
 from sepsat.classical.search.context import Search, Steps
 from sepsat.formula.clauses import HARD, INFEASIBLE
 
@@ -28,12 +29,18 @@ _MINIMISING_WORK = 400_000
 _STRATUM_RATIO = 2
 
 
-def cores(search: Search) -> Steps:
+def cores(search: Search, on_objective: Callable[[Objective], object] | None = None) -> Steps:
+    """`on_objective` is told the objective as the cores have restated it, when there are new ones."""
     if search.incumbent.settled:
         return
     # MiniSat keeps to its budgets: see `sepsat.classical.heuristics.sat.Oracle`.
     with RC2(WCNF(), solver="minisat22") as rc2:
-        yield from _CoreSearch(search, rc2).steps()
+        core_search, paid = _CoreSearch(search, rc2), search.formula.offset
+        for _ in core_search.steps():
+            if on_objective is not None and rc2.cost > paid:
+                paid = rc2.cost
+                on_objective(core_search.objective())
+            yield
 
 
 class _CoreSearch:
@@ -41,7 +48,17 @@ class _CoreSearch:
         self.formula, self.incumbent = search.formula, search.incumbent
         self.rc2, self.oracle = rc2, rc2.oracle
         self.weights: dict[int, int] = rc2.wght
+        self.hardened: dict[int, int] = {}
+        self.selectors: list[list[int]] = []
         self.work = self.searched = 0
+
+    def objective(self) -> Objective:
+        rc2, counters = self.rc2, []
+        for totalizer in dict.fromkeys(rc2.tobj.values()):
+            outputs = list(totalizer.rhs)
+            charged = 1 + sum(-output in rc2.swgt for output in outputs)
+            counters.append(Counter(totalizer.lits, outputs, charged, rc2.swgt[-outputs[1]]))
+        return Objective(rc2.cost, self.weights | self.hardened, list(self.selectors), counters, rc2.pool.top)
 
     def steps(self) -> Steps:
         yield from self._load()
@@ -69,10 +86,7 @@ class _CoreSearch:
             if weight == HARD:
                 self.oracle.add_clause(clause)
             else:
-                selector = clause[0]
-                if len(clause) > 1:
-                    selector = rc2.pool.id()
-                    self.oracle.add_clause([*clause, -selector])
+                selector = self._new_selector(clause) if len(clause) > 1 else clause[0]
                 self.weights[selector] = self.weights.get(selector, 0) + weight
             if self._spend(_CLAUSE_WORK):
                 yield
@@ -80,6 +94,12 @@ class _CoreSearch:
         if self.incumbent.best is not None:
             numbers = np.arange(1, self.formula.num_variables + 1)
             self.oracle.set_phases(np.where(self.incumbent.best.assignment, numbers, -numbers).tolist())
+
+    def _new_selector(self, clause: list[int]) -> int:
+        selector: int = self.rc2.pool.id()
+        self.selectors.append([*clause, -selector])
+        self.oracle.add_clause(self.selectors[-1])
+        return selector
 
     def _relax_exclusive_sets(self) -> Steps:
         """Find sets of assumptions of which propagation allows at most one, and relax each at once."""
@@ -118,12 +138,24 @@ class _CoreSearch:
             for member in members:
                 for other in exclusions[member] & free:
                     degrees[other] -= 1
-            if len(members) > 1:
-                self.rc2.process_am1(members)
+            self._relax_exclusive(members)
             if self._spend(len(self.weights)):
                 yield
         self.rc2.sels_set = set(self.rc2.sels)
         self._report_bound()
+
+    def _relax_exclusive(self, members: list[int]) -> None:
+        """All but one must fail, and a new assumption says that one holds."""
+        rc2 = self.rc2
+        while len(members) > 1:
+            rc2.minw, rc2.core_sels = min(self.weights[member] for member in members), members
+            rc2.cost += (len(members) - 1) * rc2.minw
+            rc2.process_sels()
+            rc2.sels.append(self._new_selector(members))
+            self.weights[rc2.sels[-1]] = rc2.minw
+            members = [member for member in members if member not in rc2.garbage]
+        if rc2.garbage:
+            rc2.filter_assumps()
 
     def _relax_cores(self, lightest: int) -> Generator[None, None, bool]:
         """Relax cores among the assumptions heavier than `lightest` until a model meets the rest.
@@ -188,6 +220,7 @@ class _CoreSearch:
         for literal, weight in self.weights.items():
             if weight >= gap:
                 self.oracle.add_clause([literal])
+                self.hardened[literal] = weight
                 self.rc2.garbage.add(literal)
         self.rc2.filter_assumps()
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from sepsat.classical.constrained.contraction import Fusion
 from sepsat.classical.constrained.items import Items
+from sepsat.classical.exact.boosting import CoreBoosting
 from sepsat.classical.hybrid.population import Population
 from sepsat.classical.quadratic.elite import Elite
 from sepsat.classical.recovery.clauses import as_model, recover_groups
@@ -61,8 +62,10 @@ def clause_form(
 
 class Clausal:
     def __init__(self, search: Search, kept: Indices | None) -> None:
+        """`kept` says which variables these are of the problem that the formula was made from."""
         self.search = search
         self.kept = kept
+        self.boosting = CoreBoosting()
 
     @cached_property
     def population(self) -> Population:
@@ -95,7 +98,7 @@ class Clausal:
         if smaller.formula.num_variables > tuning.MOST_LEFT_BY_ELIMINATION * formula.num_variables:
             return self
         form = Form(smaller.formula, smaller.lift, lambda assignment: assignment[smaller.kept], exact=True)
-        return Clausal(search.in_form(form), None)
+        return Clausal(search.in_form(form), np.flatnonzero(smaller.kept).astype(np.int32))
 
 
 class Unconstrained:

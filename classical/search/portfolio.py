@@ -66,7 +66,7 @@ def core_prover(clausal: Clausal) -> Entry:
         pace = min(1, account.closing / tuning.CORES_FULL_PACE)
         return least + tuning.CORES_CLOSING * pace * account.closed
 
-    return Entry(cores, cores_share)
+    return Entry(partial(cores, on_objective=clausal.boosting.receive), cores_share)
 
 
 def slow_provers(formula: Formula) -> list[Entry]:
@@ -117,6 +117,7 @@ def improvers(clausal: Clausal) -> Stage:
             once_earned(
                 Entry(linear_search, tuning.LINEAR_SEARCH_ON_ENCODINGS), tuning.LOADED_LITERALS_PER_SECOND
             ),
+            _boosted(clausal, smaller, tuning.BOOSTED_SEARCH_ON_ENCODINGS),
             once_earned(Entry(guided_search, tuning.GUIDED_SAT_ON_ENCODINGS)),
         ]
         return [Team(smaller.search, entries), Team(clausal.search, [*annealing, windows])]
@@ -126,10 +127,19 @@ def improvers(clausal: Clausal) -> Stage:
         Entry(partial(local_search, population=population), share, at_once),
         Entry(guided_search, tuning.GUIDED_SAT),
         Entry(linear_search, tuning.LINEAR_SEARCH),
+        _boosted(clausal, clausal, tuning.BOOSTED_SEARCH),
         Entry(sat_neighbourhoods, tuning.SAT_NEIGHBOURHOODS),
         windows,
     ]
     return [Team(clausal.search, entries)]
+
+
+def _boosted(proven: Clausal, searched: Clausal, share: float) -> Entry:
+    """`searched` is the formula that the cores are of, or what elimination left of it."""
+    everything = np.arange(proven.search.formula.num_variables, dtype=np.int32)
+    kept = everything if searched is proven else searched.kept
+    assert kept is not None
+    return Entry(partial(proven.boosting.search, kept=kept), share, proven.boosting.is_worthwhile)
 
 
 def linear_entries(clausal: Clausal) -> list[Entry]:
