@@ -17,6 +17,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.special import expit
 
+from sepsat.classical.hybrid.population import ReadFuser
 from sepsat.classical.hybrid.sampling import TREE_SHARE
 from sepsat.classical.hybrid.sweep import sweep
 from sepsat.classical.quadratic.cooling import geometric
@@ -66,6 +67,7 @@ class MoveRounds:
         self._search = search
         self._solver = solver
         self._source = source
+        self._fuser = ReadFuser(search.rng, search.memory) if solver.remote else None
         self._costs: deque[Reals] = deque(maxlen=_REMEMBERED_BATCHES)
 
     def from_incumbent(self, warn: Callable[[str], object]) -> Steps:
@@ -131,7 +133,8 @@ class MoveRounds:
 
         # A move may reach beyond its leaf, so the leaves of a batch are not quite independent.
         plan = SweepPlan(self._source.tree, [batch.leaves], shares_long_clauses=len(batch.leaves) > 1)
-        return sweep(normalise(objective.formula), plan, self._solver, chosen, publish, every_leaf=True)
+        formula = normalise(objective.formula)
+        return sweep(formula, plan, self._solver, chosen, publish, every_leaf=True, fuser=self._fuser)
 
     def _temperature(self) -> float:
         """Where logistic noise outweighs the wanted share of the latest uphill moves."""

@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sepsat.classical.hybrid.population import ReadFuser
 from sepsat.classical.hybrid.recombination import recombine
 from sepsat.classical.search.context import Steps
 from sepsat.decompose.leaves import Leaf, LeafSolver
@@ -44,12 +45,14 @@ def sweep(
     publish: Callable[[str], object],
     from_scratch: bool = False,
     every_leaf: bool = False,
+    fuser: ReadFuser | None = None,
 ) -> Steps:
     """Improve `assignment` in place, calling `publish` with the source of the changes since the last call.
 
     From scratch, the variables not yet reached count as coin tosses (Johnson's conditional
     expectations), so that no leaf is bent to fit values that are still arbitrary. A leaf that
-    already costs nothing is skipped, unless `every_leaf` is set.
+    already costs nothing is skipped, unless `every_leaf` is set. With a `fuser`, the sampler is credited
+    with a leaf's best sample alone, and recombination with the fusion of them all.
     """
     if from_scratch:
         formula = finely_weighted(formula)
@@ -76,7 +79,14 @@ def sweep(
                     publish("sampler")
                     take(leaf, decided[np.newaxis])
                     publish("bias")
-                take(leaf, samples)
+                if fuser is not None and len(samples):
+                    take(leaf, samples[[np.argmin(leaf.formula.costs(samples))]])
+                    publish("sampler")
+                    fused = yield from fuser.fuse(leaf.formula, samples, assignment[leaf.variables])
+                    take(leaf, fused[np.newaxis])
+                    publish("recombination")
+                else:
+                    take(leaf, samples)
                 answered += 1
                 if answered % interval == 0:
                     publish("sampler")

@@ -134,6 +134,17 @@ def test_dependent_blocks_share_submissions_and_fusion_gets_its_own_credit():
     assert gains["recombination"] > 0
 
 
+def test_the_reads_of_a_dense_leaf_are_fused_too(monkeypatch):
+    def coin_tosses(ising, reads, microseconds, noise, rng):
+        return rng.choice(np.array([-1, 1], np.int8), (reads, len(ising.qubits)))
+
+    monkeypatch.setattr("sepsat.qpu.simulator.qpu.anneal", coin_tosses)
+    with simulated_qpu():
+        result = solve(spin_glass(networkx.complete_graph(60)), max_qpu_seconds=0.02)
+    assert result.sampler.submissions == 1
+    assert result.history[-1].source == "recombination"
+
+
 def test_auto_gives_the_qpu_its_blocks_too():
     with simulated_qpu() as simulator:
         result = solve(spin_glass(lattice("cubic", 8, wrapped=True)), strategy="auto", rounds=1, workers=1)
