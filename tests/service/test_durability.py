@@ -114,12 +114,12 @@ def test_a_full_disk_is_reported_and_corrupts_nothing(tmp_path):
 def test_two_servers_share_a_database_and_outlast_its_crash(tmp_path, postgresql):
     flags = ["--database", postgresql.new_database(), *HELD]
     with (
-        Server(tmp_path / "front", *flags, "--workers", 0) as front,
+        Server(tmp_path / "front", *flags, "--workers", 0, "--lease", 600) as front,
         Server(tmp_path / "back", *flags) as back,
     ):
         (tmp_path / "back" / "hold").touch()
         job_id = front.submit(SHORT, **ONE_ROUND)
-        back.job_when(job_id, lambda job: job["state"] == "running")
+        back.answered(job_id)
         postgresql.stop()
         try:
             refusals = (
@@ -129,6 +129,8 @@ def test_two_servers_share_a_database_and_outlast_its_crash(tmp_path, postgresql
             )
             assert [response.status_code for response in refusals] == [503] * 3
             assert back.http.get("/metrics").status_code == 200
+            # A server that saw the outage leaves others' lapsed jobs alone for as long as its own lease.
+            front.wait_for_line("ERROR the database is unavailable")
             (tmp_path / "back" / "hold").unlink()
             time.sleep(2)  # The lease lapses meanwhile.
         finally:
