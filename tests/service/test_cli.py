@@ -8,15 +8,18 @@ import sys
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
 from sepsat import Options
 from sepsat.formula.formats.writing import write_wcnf
 from sepsat.formula.generators.uniform import random_ksat
+from sepsat.service.cli.main import app
 from tests.oracles import plain_cost
 
 COMMAND = [sys.executable, "-m", "sepsat.service"]
 ROOT = Path(__file__).parents[2]
 FORMULA = random_ksat(400, 4000, length=2)
+DOUBTFUL, DOUBT = "p cnf 2 5\n1 2 0\n", "line 1: the header declares 5 clauses, but the file has 1"
 
 
 def run(*arguments, text=None, **environment):
@@ -149,15 +152,15 @@ def test_help_lists_every_option_and_imports_nothing_heavy():
     assert not imported & {"numba", "numpy", "dimod", "fastapi", "sqlalchemy"}
 
 
-@pytest.mark.parametrize(
-    "command", ["solve", "tree", "count", "order", "convert --to wcnf", "verify {solution}"], ids=str
-)
-def test_every_command_reports_a_doubtful_file_once(command, tmp_path):
-    (tmp_path / "answer").write_text("v 11\n")
-    name, *rest = command.format(solution=tmp_path / "answer").split()
-    warnings = [
-        line
-        for line in run(name, "-", *rest, text="p cnf 2 5\n1 2 0\n").stderr.splitlines()
-        if "header" in line
-    ]
-    assert warnings == ["sepsat: warning: line 1: the header declares 5 clauses, but the file has 1"]
+def test_solve_reports_a_doubtful_file_once():
+    assert run("solve", "-", text=DOUBTFUL).stderr.count(f"sepsat: warning: {DOUBT}\n") == 1
+
+
+@pytest.mark.parametrize("command", ["tree", "count", "order", "convert --to wcnf", "verify answer"])
+def test_every_other_command_does_too(command, tmp_path, monkeypatch, caplog):
+    monkeypatch.chdir(tmp_path)
+    Path("doubtful").write_text(DOUBTFUL)
+    Path("answer").write_text("v 11\n")
+    name, *rest = command.split()
+    CliRunner().invoke(app, [name, "doubtful", *rest], catch_exceptions=False)
+    assert [message for message in caplog.messages if "header" in message] == [DOUBT]
