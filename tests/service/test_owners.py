@@ -144,7 +144,7 @@ def test_a_budget_stops_a_running_job_and_refuses_the_next(lab, alice, bob):
     on_qpu = {"sampler": "qpu", "strategy": "pure", "time_limit": 600}
     billed_before = lab.solver.account.qpu_seconds
     job_id = alice.submit(ENDLESS, **on_qpu)
-    alice.job_when(job_id, lambda job: job["qpu_seconds"])
+    alice.job_when(job_id, lambda job: job["result"] and job["result"]["sampler"]["qpu_seconds"])
     lab.store.budget.set(0, alice.name)
     job = alice.finished(job_id)
     assert (job["state"], is_verified(ENDLESS, job["result"])) == ("done", True)
