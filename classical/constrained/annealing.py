@@ -13,7 +13,15 @@ import numpy as np
 
 from sepsat.classical.constrained.contraction import Fusion
 from sepsat.classical.constrained.items import Items
-from sepsat.classical.constrained.moves import Walk, first_step, flip, propose, retract, sign_of, violation
+from sepsat.classical.constrained.moves import (
+    FeasibleWalk,
+    first_step,
+    flip,
+    propose,
+    retract,
+    sign_of,
+    violation,
+)
 from sepsat.classical.quadratic.cooling import VARIATES, Sweeps, anneal, geometric
 from sepsat.classical.search.context import Search, Steps
 from sepsat.formula.arrays import Assignment, Reals
@@ -66,7 +74,7 @@ class MoveChain:
         kept = items.side.hard & ~self._priced
         if values is None:
             values = search.incumbent.assignment() if kept.any() else items.random_assignment(search.rng)
-        self._walk = Walk.at(items, values, kept, search.rng)
+        self._walk = FeasibleWalk.at(items, values, kept, search.rng)
         self._best = values.copy()
         self._totals = np.zeros(1, _TOTALS)
         self._totals["best_cost"] = np.inf
@@ -107,7 +115,7 @@ class MoveChain:
 
 @kernel
 def _sweeps(
-    walk: Walk,
+    walk: FeasibleWalk,
     temperatures: Reals,
     tolerances: Reals,
     variates: _Variates,
@@ -143,7 +151,9 @@ def _sweeps(
 
 
 @inline_kernel
-def _heat_bath(walk: Walk, item: int, temperature: float, gumbel: Reals, place: int) -> tuple[int, float]:
+def _heat_bath(
+    walk: FeasibleWalk, item: int, temperature: float, gumbel: Reals, place: int
+) -> tuple[int, float]:
     """Draw a label by its Boltzmann weight. Returns the length of the move, which may be 0, and its cost."""
     chosen, least = -1, np.inf
     for variable in range(np.uint64(walk.item_starts[item]), np.uint64(walk.item_starts[item + 1])):
@@ -158,7 +168,7 @@ def _heat_bath(walk: Walk, item: int, temperature: float, gumbel: Reals, place: 
 
 
 @inline_kernel
-def _metropolis(walk: Walk, item: int, threshold: float, all_totals: np.ndarray) -> tuple[int, float]:
+def _metropolis(walk: FeasibleWalk, item: int, threshold: float, all_totals: np.ndarray) -> tuple[int, float]:
     """Try a random move. Returns its length if it is taken and else 0, and its cost.
 
     A move is seldom built if its first step costs more than the rest of a move has lately made up for.
@@ -180,7 +190,7 @@ def _metropolis(walk: Walk, item: int, threshold: float, all_totals: np.ndarray)
 
 
 @inline_kernel
-def _take(walk: Walk, length: int, cost: float, all_totals: np.ndarray) -> None:
+def _take(walk: FeasibleWalk, length: int, cost: float, all_totals: np.ndarray) -> None:
     totals = all_totals[0]
     before = totals.cost
     for index in range(length):
@@ -191,7 +201,7 @@ def _take(walk: Walk, length: int, cost: float, all_totals: np.ndarray) -> None:
 
 
 @inline_kernel
-def _save_if_best(walk: Walk, all_totals: np.ndarray, best: Assignment) -> None:
+def _save_if_best(walk: FeasibleWalk, all_totals: np.ndarray, best: Assignment) -> None:
     totals = all_totals[0]
     if totals.violated == 0 and totals.cost < totals.best_cost:
         totals.best_cost, totals.saved_at = totals.cost, totals.work
@@ -200,7 +210,7 @@ def _save_if_best(walk: Walk, all_totals: np.ndarray, best: Assignment) -> None:
 
 
 @inline_kernel
-def _adapt_prices(walk: Walk, tolerance: float, cooling: float) -> None:
+def _adapt_prices(walk: FeasibleWalk, tolerance: float, cooling: float) -> None:
     """A weight settles where its row is violated after this share of the sweeps."""
     for number in range(len(walk.rows)):
         row = walk.rows[number]

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from sepsat.classical.constrained.highs import Program
+from sepsat.classical.constrained.highs import IntegerProgram
 from sepsat.classical.constrained.items import Items
 from sepsat.classical.exact.width.narrow_part import optimise_narrow_part
 from sepsat.classical.quadratic.subproblem import Moves, with_biases
@@ -78,7 +78,7 @@ def recombine(
     chosen = (model.objective.linear <= 0).astype(np.uint8)
     if model.constraints.num_rows and (model.objective.linear < 0).any():
         stay = np.zeros(moves.size, np.uint8)
-        found = yield from Program(model, search).solve(start=stay, nodes=_NODES)
+        found = yield from IntegerProgram(model, search).solve(start=stay, nodes=_NODES)
         return first if found is None else moves.apply(found)
     return first if model.constraints.num_rows else moves.apply(chosen)
 

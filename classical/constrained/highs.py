@@ -24,7 +24,7 @@ _LARGEST_BITS = 24
 _INTERIOR_POINT_ROWS = 3000
 
 
-class Relaxation(NamedTuple):
+class RelaxedOptimum(NamedTuple):
     """In the model's own units."""
 
     values: Reals
@@ -34,7 +34,7 @@ class Relaxation(NamedTuple):
     """If not, `duals` is a direction in which the bound rises without end."""
 
 
-class Program:
+class IntegerProgram:
     """Quadratic terms are left out. A quadratic penalty counts as a linear one."""
 
     def __init__(self, model: Model, search: Search) -> None:
@@ -78,7 +78,7 @@ class Program:
         program.a_matrix_.value_ = matrix.data * np.repeat(self._row_scales, np.diff(matrix.indptr))
         self._program = program
 
-    def relax(self) -> Generator[None, None, Relaxation | None]:
+    def relax(self) -> Generator[None, None, RelaxedOptimum | None]:
         """The linear relaxation, or None if HiGHS could not settle it."""
         large = self._rows.num_rows > _INTERIOR_POINT_ROWS
         highs = self._highs(solver="ipm", run_crossover="off") if large else self._highs(presolve="off")
@@ -86,11 +86,13 @@ class Program:
         if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
             _, has_ray, ray = highs.getDualRay()
             nothing = np.empty(0)
-            return Relaxation(nothing, nothing, ray * self._row_scales, feasible=False) if has_ray else None
+            return (
+                RelaxedOptimum(nothing, nothing, ray * self._row_scales, feasible=False) if has_ray else None
+            )
         solution = highs.getSolution()
         if not (solution.value_valid and solution.dual_valid):
             return None
-        return Relaxation(
+        return RelaxedOptimum(
             np.array(solution.col_value[: self._count]),
             np.array(solution.col_dual[: self._count]) / self._cost_scale,
             np.array(solution.row_dual) * self._row_scales / self._cost_scale,

@@ -14,8 +14,8 @@ import numpy as np
 
 from sepsat.classical.constrained.contraction import over_moves, recombine
 from sepsat.classical.constrained.items import Items
-from sepsat.classical.constrained.moves import Walk, first_step, propose, retract, violation
-from sepsat.classical.hybrid.move_rounds import Batch
+from sepsat.classical.constrained.moves import FeasibleWalk, first_step, propose, retract, violation
+from sepsat.classical.hybrid.move_rounds import MoveBatch
 from sepsat.classical.hybrid.rounds import TreeListener
 from sepsat.classical.quadratic.subproblem import Moves
 from sepsat.classical.search.context import Search
@@ -59,7 +59,7 @@ class TreeMoves:
     def tree(self) -> Node:
         return self._plans[-1].tree
 
-    def batches(self, values: Assignment, temperature: float) -> Iterator[Batch]:
+    def batches(self, values: Assignment, temperature: float) -> Iterator[MoveBatch]:
         plans, rng = self._plans, self._search.rng
         leaves = [batch[index] for batch in plans[-1].batches for index in rng.permutation(len(batch))]
         yield self._draw(values, leaves)
@@ -72,11 +72,11 @@ class TreeMoves:
     def recombined(self, best: Assignment, other: Assignment) -> Generator[None, None, Assignment]:
         return recombine(self._search, self._items, *sorted([best, other], key=self._items.model.cost))
 
-    def _draw(self, values: Assignment, leaves: list[Indices]) -> Batch:
+    def _draw(self, values: Assignment, leaves: list[Indices]) -> MoveBatch:
         items, side, rng = self._items, self._items.side, self._search.rng
         # Half the time a soft row that holds is kept too, so that moves within it are drawn.
         kept = side.hard | ((side.violations(values) == 0) & (rng.random() < 0.5))
-        walk = Walk.at(items, values, kept, rng)
+        walk = FeasibleWalk.at(items, values, kept, rng)
         activities = walk.rows["activity"]
         reserved = _Reserved(activities.copy(), activities.copy(), activities.copy(), np.full(len(kept), -1))
         move_of, counts = np.full(len(values), -1, np.int32), [0]
@@ -89,9 +89,9 @@ class TreeMoves:
         model = over_moves(items, moves)
         assert not model.constraints.num_rows, "some choice of the moves violates a row"
         noise, costs = rng.logistic(size=moves.size), model.objective.linear.astype(float)
-        return Batch(moves, model.objective, _packed(counts, self._budget), noise, costs)
+        return MoveBatch(moves, model.objective, _packed(counts, self._budget), noise, costs)
 
-    def _turns(self, walk: Walk) -> Reals:
+    def _turns(self, walk: FeasibleWalk) -> Reals:
         """A key for each item. The lowest draw their moves first."""
         items, rng = self._items, self._search.rng
         ties = rng.random(items.count)
@@ -114,7 +114,7 @@ def _packed(ends: list[int], budget: int) -> list[Indices]:
     ]
 
 
-def _cheapest_steps(items: Items, walk: Walk) -> Reals:
+def _cheapest_steps(items: Items, walk: FeasibleWalk) -> Reals:
     """What each item's cheapest step costs, above the cheapest of all."""
     true = walk.values > 0
     group_fields = np.where(walk.labels >= 0, walk.fields[walk.labels], 0)[items.item_of]
@@ -151,7 +151,7 @@ def in_variables(items: Items, tree: Node) -> Node:
 
 
 @kernel
-def _draw_moves(walk: Walk, reserved: _Reserved, leaf: Indices, count: int, move_of: Indices) -> int:
+def _draw_moves(walk: FeasibleWalk, reserved: _Reserved, leaf: Indices, count: int, move_of: Indices) -> int:
     """Number the new moves from `count`. Returns the number of moves in all."""
     for item in leaf:
         cheapest, least = walk.random[0], np.inf
@@ -177,7 +177,7 @@ def _draw_moves(walk: Walk, reserved: _Reserved, leaf: Indices, count: int, move
 
 
 @inline_kernel
-def _fits(walk: Walk, reserved: _Reserved, length: int) -> bool:
+def _fits(walk: FeasibleWalk, reserved: _Reserved, length: int) -> bool:
     """Every row has room for the move. A soft row that has none may be left to this move alone."""
     columns = walk.columns
     for index in range(length):
@@ -192,7 +192,7 @@ def _fits(walk: Walk, reserved: _Reserved, length: int) -> bool:
 
 
 @inline_kernel
-def _reserve(walk: Walk, reserved: _Reserved, length: int, move: int) -> None:
+def _reserve(walk: FeasibleWalk, reserved: _Reserved, length: int, move: int) -> None:
     columns = walk.columns
     for index in range(length):
         for entry in range(columns.starts[walk.move[index]], columns.starts[walk.move[index] + 1]):

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from sepsat.classical.constrained.contraction import over_moves
-from sepsat.classical.constrained.highs import Program, Relaxation
+from sepsat.classical.constrained.highs import IntegerProgram, RelaxedOptimum
 from sepsat.classical.constrained.items import Columns, Items
 from sepsat.classical.quadratic.subproblem import Moves
 from sepsat.classical.search.context import Search, Steps
@@ -49,7 +49,7 @@ def dual_bound(model: Model, duals: Reals) -> int:
 def integer_programs(search: Search) -> Steps:
     """Solve the relaxation, and then ever larger cores: the variables that it leaves most in doubt."""
     model, incumbent = search.model, search.incumbent
-    program = Program(model, search)
+    program = IntegerProgram(model, search)
     relaxation = yield from program.relax()
     if relaxation is not None:
         _prove(search, relaxation)
@@ -72,7 +72,7 @@ def integer_programs(search: Search) -> Steps:
 def feasibility_program(search: Search) -> Steps:
     """Any answer at all, whatever the objective is."""
     rows = search.model.constraints
-    program = Program(Model(Quadratic.zero(search.model.num_variables), rows.only(rows.hard)), search)
+    program = IntegerProgram(Model(Quadratic.zero(search.model.num_variables), rows.only(rows.hard)), search)
     steps = program.solve(on_answer=partial(search.incumbent.offer, source="start"))
     for _ in steps:
         if search.incumbent.best is not None:
@@ -87,14 +87,14 @@ def linear_neighbourhoods(search: Search, items: Items) -> Steps:
     while model.num_variables > 2 * _FIRST_NEIGHBOURHOOD:
         size = min(max(size, _SMALLEST_NEIGHBOURHOOD), model.num_variables / 2)
         moves = Moves.flips(incumbent.assignment(), _neighbourhood(model, columns, int(size), search.rng))
-        program = Program(over_moves(items, moves), search)
+        program = IntegerProgram(over_moves(items, moves), search)
         chosen = yield from program.solve(np.zeros(moves.size, np.uint8), _NEIGHBOURHOOD_NODES)
         improved = chosen is not None and incumbent.offer(moves.apply(chosen), "integer-program")
         size *= 0.7 if not program.finished else 1.05 if improved else 1.3
         yield
 
 
-def _prove(search: Search, relaxation: Relaxation) -> None:
+def _prove(search: Search, relaxation: RelaxedOptimum) -> None:
     model = search.model
     if relaxation.feasible:
         search.incumbent.raise_bound(min(INFEASIBLE, max(0, dual_bound(model, relaxation.duals))))

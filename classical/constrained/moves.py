@@ -29,7 +29,7 @@ _ROW = records(
     # The price is `weight * violation ** exponent + multiplier * activity`.
     weight=np.float64,
     multiplier=np.float64,
-    # The row's part of `Walk.candidates`. The variables before `split` can lower the activity.
+    # The row's part of `FeasibleWalk.candidates`. The variables before `split` can lower the activity.
     start=np.int32,
     split=np.int32,
     end=np.int32,
@@ -39,7 +39,7 @@ _ROW = records(
 )
 
 
-class Walk(NamedTuple):
+class FeasibleWalk(NamedTuple):
     """An assignment in which every group is one-hot, with all that is needed to move from it."""
 
     item_starts: Integers
@@ -63,7 +63,7 @@ class Walk(NamedTuple):
     random: RandomState
 
     @classmethod
-    def at(cls, items: Items, values: Assignment, kept: Mask, rng: np.random.Generator) -> "Walk":
+    def at(cls, items: Items, values: Assignment, kept: Mask, rng: np.random.Generator) -> "FeasibleWalk":
         """The side rows that are `kept` must hold. Other hard rows start with the weight of a kept one."""
         side = items.side
         rows = np.zeros(side.num_rows, _ROW)
@@ -116,13 +116,13 @@ def penalty(row: Any, activity: int) -> float:
 
 
 @inline_kernel
-def sign_of(walk: Walk, variable: int) -> int:
+def sign_of(walk: FeasibleWalk, variable: int) -> int:
     """+1 if a flip makes the variable true, and else -1."""
     return 1 - 2 * as_int(walk.values[np.uint64(variable)])
 
 
 @inline_kernel
-def first_step(walk: Walk, item: int) -> int:
+def first_step(walk: FeasibleWalk, item: int) -> int:
     """A single variable itself, or a random label that a group does not have."""
     start, size = walk.item_starts[item], walk.item_starts[item + 1] - walk.item_starts[item]
     if size == 1:
@@ -132,7 +132,7 @@ def first_step(walk: Walk, item: int) -> int:
 
 
 @inline_kernel
-def propose(walk: Walk, variable: int) -> tuple[int, float, int]:
+def propose(walk: FeasibleWalk, variable: int) -> tuple[int, float, int]:
     """Build the move that starts by flipping a single variable or by giving a group this label.
 
     Returns its length, what it costs, and the work done. The cost is infinite if a kept row stays violated.
@@ -164,7 +164,7 @@ def propose(walk: Walk, variable: int) -> tuple[int, float, int]:
 
 
 @inline_kernel
-def retract(walk: Walk, length: int) -> None:
+def retract(walk: FeasibleWalk, length: int) -> None:
     columns = walk.columns
     for index in range(length):
         variable = walk.move[index]
@@ -175,7 +175,7 @@ def retract(walk: Walk, length: int) -> None:
 
 
 @kernel
-def flip(walk: Walk, variable: int) -> tuple[float, int]:
+def flip(walk: FeasibleWalk, variable: int) -> tuple[float, int]:
     """Returns the change in the objective with the soft rows, and in the number of violated hard rows."""
     columns, sign = walk.columns, sign_of(walk, variable)
     cost, violated = float(sign * walk.fields[variable]), 0
@@ -201,14 +201,14 @@ def flip(walk: Walk, variable: int) -> tuple[float, int]:
 
 
 @kernel
-def move_to(walk: Walk, values: Assignment) -> None:
+def move_to(walk: FeasibleWalk, values: Assignment) -> None:
     for variable in range(len(values)):
         if values[variable] != walk.values[variable]:
             flip(walk, variable)
 
 
 @inline_kernel
-def _try_flip(walk: Walk, variable: int, pending: int) -> tuple[float, int]:
+def _try_flip(walk: FeasibleWalk, variable: int, pending: int) -> tuple[float, int]:
     """Change the activities alone. Returns the change in prices, and the new number of pending rows."""
     columns, sign, price = walk.columns, sign_of(walk, variable), 0.0
     for entry in range(np.uint64(columns.starts[variable]), np.uint64(columns.starts[variable + 1])):
@@ -230,7 +230,7 @@ def _helpful(row: Any) -> tuple[int, int]:
 
 
 @inline_kernel
-def _tightest_violated(walk: Walk, pending: int) -> tuple[int, int]:
+def _tightest_violated(walk: FeasibleWalk, pending: int) -> tuple[int, int]:
     """Drop the pending rows that hold again. Returns the one with the fewest candidates, and their number."""
     tightest, fewest, violated = -1, 2**31, 0
     for index in range(pending):
@@ -246,7 +246,7 @@ def _tightest_violated(walk: Walk, pending: int) -> tuple[int, int]:
 
 
 @inline_kernel
-def _repair(walk: Walk, row: int, pending: int) -> tuple[int, int, int]:
+def _repair(walk: FeasibleWalk, row: int, pending: int) -> tuple[int, int, int]:
     """The step that leaves the kept rows least violated: its variables or -1, and the candidates tried."""
     start, end = _helpful(walk.rows[row])
     count = end - start
@@ -276,7 +276,7 @@ def _repair(walk: Walk, row: int, pending: int) -> tuple[int, int, int]:
 
 
 @inline_kernel
-def _new_label(walk: Walk, item: int, pending: int) -> int:
+def _new_label(walk: FeasibleWalk, item: int, pending: int) -> int:
     """For a group that has to give up its label: one that a violated row lacks, or else any other."""
     first, end, label = walk.item_starts[item], walk.item_starts[item + 1], walk.labels[item]
     for index in range(pending):
@@ -293,7 +293,7 @@ def _new_label(walk: Walk, item: int, pending: int) -> int:
 
 
 @inline_kernel
-def _effect(walk: Walk, variable: int) -> tuple[float, float]:
+def _effect(walk: FeasibleWalk, variable: int) -> tuple[float, float]:
     """What a flip would add to the kept rows' violation, and roughly to the cost of the move so far."""
     columns, sign, opening = walk.columns, sign_of(walk, variable), as_int(walk.move[0])
     field = walk.fields[variable] + sign_of(walk, opening) * coupling(walk.couplings, opening, variable)
@@ -309,7 +309,7 @@ def _effect(walk: Walk, variable: int) -> tuple[float, float]:
 
 
 @inline_kernel
-def _objective_change(walk: Walk, length: int) -> float:
+def _objective_change(walk: FeasibleWalk, length: int) -> float:
     total = 0
     for index in range(length):
         variable = as_int(walk.move[index])

@@ -37,7 +37,7 @@ _REMEMBERED_BATCHES = 50
 _RESOLUTION, _ROOM_FOR_RESOLUTION = 64, 2**50
 
 
-class Batch(NamedTuple):
+class MoveBatch(NamedTuple):
     moves: Moves
     objective: Quadratic
     leaves: list[Indices]
@@ -55,7 +55,7 @@ class MoveSource(Protocol):
     @property
     def tree(self) -> Node: ...
 
-    def batches(self, values: Assignment, temperature: float) -> Iterator[Batch]:
+    def batches(self, values: Assignment, temperature: float) -> Iterator[MoveBatch]:
         """One round. `values` changes between batches."""
 
     def recombined(self, best: Assignment, other: Assignment) -> Generator[None, None, Assignment]:
@@ -117,7 +117,7 @@ class MoveRounds:
                 yield from self._sample(batch, values, temperature)
         yield
 
-    def _sample(self, batch: Batch, values: Assignment, temperature: float) -> Steps:
+    def _sample(self, batch: MoveBatch, values: Assignment, temperature: float) -> Steps:
         objective, chosen = batch.objective, np.zeros(batch.moves.size, np.uint8)
         if temperature:
             total = np.abs(objective.linear).sum() + np.abs(objective.couplings).sum()

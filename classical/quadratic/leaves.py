@@ -4,7 +4,7 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from sepsat.classical.hybrid.move_rounds import Batch
+from sepsat.classical.hybrid.move_rounds import MoveBatch
 from sepsat.classical.hybrid.rounds import TreeListener
 from sepsat.classical.quadratic.elite import Elite
 from sepsat.classical.quadratic.subproblem import Moves
@@ -27,7 +27,7 @@ class CheapFlips:
         self._on_tree = on_tree
         self.tree = Node(np.empty(0, np.int32))
 
-    def batches(self, values: Assignment, temperature: float) -> Iterator[Batch]:
+    def batches(self, values: Assignment, temperature: float) -> Iterator[MoveBatch]:
         couplings, rng, count = self._elite.couplings, self._rng, len(values)
         fields = couplings.fields(values)
         costs = (1.0 - 2 * values) * fields
@@ -43,7 +43,7 @@ class CheapFlips:
             self._on_tree(self.tree, self._budget)
         moves = Moves.flips(values.copy(), leaf)
         whole = [np.arange(len(leaf), dtype=np.int32)]
-        yield Batch(moves, moves.objective(couplings, fields), whole, noise[leaf], costs)
+        yield MoveBatch(moves, moves.objective(couplings, fields), whole, noise[leaf], costs)
 
     def recombined(self, best: Assignment, other: Assignment) -> Generator[None, None, Assignment]:
         """Their differences are all one component, so the later leaves settle them."""

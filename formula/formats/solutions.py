@@ -31,7 +31,7 @@ class Mismatch(InputError):
     """The file is well formed, but it does not give each variable of the problem one value."""
 
 
-class Solution(NamedTuple):
+class ClaimedAnswer(NamedTuple):
     assignment: Assignment
     cost: int | None = None
     """As claimed, like `objective`."""
@@ -68,7 +68,7 @@ def _is_whole(value: Any) -> bool:
     return is_number and abs(value) < 2**62 and value == int(value)
 
 
-def read_solution(source: File, problem: Problem) -> Solution:
+def read_solution(source: File, problem: Problem) -> ClaimedAnswer:
     text = plain_text(load(source, DEFAULT_LIMITS)).decode(errors="replace")
     if text.lstrip().startswith("{"):
         return _from_json(text, problem)
@@ -79,7 +79,7 @@ def read_solution(source: File, problem: Problem) -> Solution:
     return _from_lines(text, problem.num_bits)
 
 
-def _from_json(text: str, problem: Problem) -> Solution:
+def _from_json(text: str, problem: Problem) -> ClaimedAnswer:
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -92,16 +92,16 @@ def _from_json(text: str, problem: Problem) -> Solution:
         raise InputError("the JSON's cost must be an integer, and its objective a number")
     by_label = from_values(values, problem) if isinstance(values, dict) else None
     if bits is None and by_label is not None:
-        return Solution(by_label, cost, objective)
+        return ClaimedAnswer(by_label, cost, objective)
     if not isinstance(bits, str) or not _BITS.fullmatch(bits):
         raise InputError("the JSON has no assignment of 0s and 1s, and no values by label")
     assignment = _counted_bits(bits, problem.num_bits, None)
     if by_label is not None and (problem.values(assignment) != problem.values(by_label)).any():
         raise Mismatch("the values are not those of the assignment")
-    return Solution(assignment, cost, objective)
+    return ClaimedAnswer(assignment, cost, objective)
 
 
-def _from_csv(text: str, delimiter: str, problem: Problem) -> Solution:
+def _from_csv(text: str, delimiter: str, problem: Problem) -> ClaimedAnswer:
     """As `sepsat solve --out` writes it."""
     labels = {inert(label): label for label in label_texts(problem.names)}
     rows, values = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter), dict[str, int]()
@@ -115,10 +115,10 @@ def _from_csv(text: str, delimiter: str, problem: Problem) -> Solution:
                 raise Mismatch(f"variable {label[:30]!r} has two values", rows.line_num)
     except csv.Error as error:
         raise InputError(f"damaged CSV: {error}", rows.line_num) from None
-    return Solution(from_values(values, problem))
+    return ClaimedAnswer(from_values(values, problem))
 
 
-def _from_named_lines(text: str, problem: Problem) -> Solution:
+def _from_named_lines(text: str, problem: Problem) -> ClaimedAnswer:
     """A pseudo-Boolean solver names its literals, and its `o` line gives the objective."""
     numbers = {label: number for number, label in enumerate(problem.labels or (), 1)}
 
@@ -130,10 +130,10 @@ def _from_named_lines(text: str, problem: Problem) -> Solution:
     claims = _OBJECTIVE_LINE.findall(text)
     plain = _VALUE_LINE.sub(lambda line: _NAME.sub(numbered, line[0]), _OBJECTIVE_LINE.sub("c", text))
     assignment = _from_lines(plain, problem.num_bits).assignment
-    return Solution(assignment, objective=int(claims[-1]) if claims else None)
+    return ClaimedAnswer(assignment, objective=int(claims[-1]) if claims else None)
 
 
-def _from_lines(text: str, num_variables: int) -> Solution:
+def _from_lines(text: str, num_variables: int) -> ClaimedAnswer:
     """An anytime solver prints many answers, and the last one counts."""
     cost, previous = None, ""
     values: list[tuple[int, list[str]]] = []
@@ -161,8 +161,8 @@ def _from_lines(text: str, num_variables: int) -> Solution:
     # With one variable, `v 1` and `v 0` on lines of their own are a literal and the end of the list.
     unspaced = all(len(words) <= 1 for _, words in values) and (len(values) == 1 or num_variables > 1)
     if unspaced and _BITS.fullmatch(bits):
-        return Solution(_counted_bits(bits, num_variables, values[0][0]), cost)
-    return Solution(_from_literals(values, num_variables), cost)
+        return ClaimedAnswer(_counted_bits(bits, num_variables, values[0][0]), cost)
+    return ClaimedAnswer(_from_literals(values, num_variables), cost)
 
 
 def _counted_bits(bits: str, num_variables: int, line: int | None) -> Assignment:

@@ -32,7 +32,7 @@ COLUMNS = ("file", "job", "state", *_RESULT_COLUMNS, "qpu_seconds", "error")
 
 
 @dataclass
-class Entry:
+class BatchFile:
     path: Path
     name: str
     """The path below the folder that was given, or the file's own name."""
@@ -62,22 +62,22 @@ class Entry:
         }
 
 
-def find_files(paths: list[Path]) -> list[Entry]:
-    entries: dict[Path, Entry] = {}
+def find_files(paths: list[Path]) -> list[BatchFile]:
+    entries: dict[Path, BatchFile] = {}
     for path in paths:
-        for entry in _below(path) if path.is_dir() else [Entry(path, path.name)]:
+        for entry in _below(path) if path.is_dir() else [BatchFile(path, path.name)]:
             entries.setdefault(entry.path.absolute(), entry)
     if not entries:
         raise UsageError("there are no files to submit")
     return list(entries.values())
 
 
-def _below(folder: Path) -> Iterator[Entry]:
+def _below(folder: Path) -> Iterator[BatchFile]:
     for path in sorted(folder.rglob("*")):
         name = path.relative_to(folder)
         hidden = any(part.startswith(".") for part in name.parts)
         if path.is_file() and not hidden and path.suffix.lower() not in _NOT_PROBLEMS:
-            yield Entry(path, str(name))
+            yield BatchFile(path, str(name))
 
 
 def batch_name(paths: list[Path], options: dict[str, Any]) -> str:
@@ -91,7 +91,7 @@ class BatchRun:
     """One thread sends while this one collects, so a result is never left for the server to expire."""
 
     client: JobClient
-    entries: list[Entry]
+    entries: list[BatchFile]
     options: dict[str, Any]
     label: str
     name: str
@@ -166,7 +166,7 @@ class BatchRun:
                 self._failure = failure
                 return
 
-    def _send(self, entry: Entry) -> None:
+    def _send(self, entry: BatchFile) -> None:
         query = {**self.options, "name": printable(entry.name)[-LONGEST_NAME:]}
         with entry.path.open("rb") as file:
             digest = hashlib.file_digest(file, "sha256")
@@ -183,9 +183,9 @@ class BatchRun:
             digest.update(job.id.encode())
 
 
-def print_entries(entries: list[Entry]) -> None:
+def print_entries(entries: list[BatchFile]) -> None:
     rows = []
-    for row in map(Entry.row, entries):
+    for row in map(BatchFile.row, entries):
         status = row["status"] if row["state"] == "done" else row["state"]
         seconds = row["seconds"] and f"{row['seconds']:.2f}"
         rows.append((row["file"], status, row["cost"], row["lower_bound"], row["objective"], seconds))

@@ -10,7 +10,7 @@ from typing import Any
 
 from sepsat.formula.errors import UsageError
 from sepsat.formula.labels import inert
-from sepsat.service.cli.batch import COLUMNS, Entry
+from sepsat.service.cli.batch import COLUMNS, BatchFile
 
 _Row = dict[str, Any]
 _HEADING = re.compile(r'"?file"?([,;\t])"?job"?\1')
@@ -35,7 +35,7 @@ class Outputs:
         except OSError as error:
             raise UsageError(f"cannot write {error.filename}: {error.strerror}") from None
 
-    def update(self, entries: list[Entry], is_last: bool = False) -> None:
+    def update(self, entries: list[BatchFile], is_last: bool = False) -> None:
         try:
             self._write_solutions(entries)
             if self._table and self._table.is_file():
@@ -49,7 +49,7 @@ class Outputs:
                 f"cannot write the results: {error.strerror}; the server still has them"
             ) from None
 
-    def _csv(self, entries: list[Entry]) -> str:
+    def _csv(self, entries: list[BatchFile]) -> str:
         """Rows of earlier runs stay for the files to which this run has nothing as good."""
         rows = {}
         for entry in entries:
@@ -60,7 +60,7 @@ class Outputs:
         writer.writerows([*rows.values(), *(row for file, row in self._earlier.items() if file not in rows)])
         return text.getvalue()
 
-    def _write_solutions(self, entries: list[Entry]) -> None:
+    def _write_solutions(self, entries: list[BatchFile]) -> None:
         """One file for each answer, laid out like the input. Equal names get the job's id as well."""
         if self._solutions is None:
             return

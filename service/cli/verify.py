@@ -9,7 +9,7 @@ from sepsat import InputError, Options, UsageError
 from sepsat.service.cli.flags import with_options
 
 if TYPE_CHECKING:
-    from sepsat.formula.formats.solutions import Solution
+    from sepsat.formula.formats.solutions import ClaimedAnswer
     from sepsat.formula.problem import Problem
 
 
@@ -46,7 +46,7 @@ def verify(
     print(f"valid: cost {cost}" + (f", objective {objective}" if objective != cost else ""))
 
 
-def _false_claim(problem: "Problem", answer: "Solution") -> str | None:
+def _false_claim(problem: "Problem", answer: "ClaimedAnswer") -> str | None:
     cost, objective = problem.cost(answer.assignment), problem.objective(answer.assignment)
     if answer.cost not in (None, cost):
         return f"the claimed cost is {answer.cost}, but the assignment costs {cost}"

@@ -5,7 +5,7 @@ from hypothesis import given
 from sepsat.classical.constrained.contraction import contract, over_moves, recombine
 from sepsat.classical.constrained.items import Items
 from sepsat.classical.constrained.leaves import TreeMoves
-from sepsat.classical.constrained.moves import Walk, first_step, flip, propose, retract
+from sepsat.classical.constrained.moves import FeasibleWalk, first_step, flip, propose, retract
 from sepsat.decompose.steps import finish
 from sepsat.formula.clauses import INFEASIBLE
 from tests.linear_models import (
@@ -38,7 +38,7 @@ def test_items_keep_every_cost(model):
 def test_a_move_keeps_the_constraints_and_costs_what_it_says(model):
     items, answers = items_and_answers(model)
     rng = np.random.default_rng(0)
-    walk = Walk.at(items, answers[0], items.side.hard, rng)
+    walk = FeasibleWalk.at(items, answers[0], items.side.hard, rng)
     for _ in range(30):
         before = plain_cost(items.model, walk.values)
         length, cost, _ = propose(walk, first_step(walk, int(rng.integers(items.count))))
@@ -53,7 +53,7 @@ def test_a_move_keeps_the_constraints_and_costs_what_it_says(model):
 def test_every_move_in_a_permutation_is_an_exchange():
     items = Items.of(permutation(6))
     start = items.form.project(np.eye(6, dtype=np.uint8).ravel())
-    walk = Walk.at(items, start, items.side.hard, np.random.default_rng(0))
+    walk = FeasibleWalk.at(items, start, items.side.hard, np.random.default_rng(0))
     for variable in np.flatnonzero(start == 0).tolist():
         length, cost, _ = propose(walk, variable)
         retract(walk, length)
