@@ -27,7 +27,7 @@ class Style(NamedTuple):
     moves_in_a_row: int
 
 
-OPTIMISTIC, CONSERVATIVE = Style(True, 20, 2**31), Style(False, 300, 1)
+OPTIMISTIC, CONSERVATIVE = Style(True, 20, 2**31), Style(False, 50, 2)
 
 
 class Goals(NamedTuple):

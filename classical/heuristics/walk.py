@@ -54,6 +54,7 @@ class Walk(NamedTuple):
     good: Indices
     """Every variable of positive score but the one just flipped, and some whose score has since fallen."""
     steps: Integers
+    """Of the soft clauses. The other entries are never written, and so take no memory."""
     soft: Indices
     """The soft clauses that do not share the factor."""
     broken: Indices
@@ -66,7 +67,7 @@ class Walk(NamedTuple):
         """Hard clauses start with one step of weight. So do soft ones, if there are no others."""
         variables, clauses, hard = formula.num_variables, formula.num_clauses, formula.hard
         soft = np.flatnonzero(~hard).astype(np.int32)
-        steps = np.full(clauses, scheme.hard_step)
+        steps = np.zeros(clauses, np.int64)
         scale = UNIT * len(soft) / max(1, formula.soft_weight)
         steps[soft] = np.maximum(1, np.rint(formula.clauses.weights[soft] * scale))
         shares_factor = (formula.lengths[soft] == 1) & (scheme.soft_cap == 0)
@@ -84,8 +85,8 @@ class Walk(NamedTuple):
             broken_at=np.empty(clauses, np.int32),
             totals=np.zeros(8, np.int64),
         )
-        walk.clauses["weight"] = np.where(hard | ~hard.any(), steps, soft_steps * steps)
-        walk.clauses["weight"][units] = 0
+        walk.clauses["weight"][hard] = scheme.hard_step
+        walk.clauses["weight"][soft] = steps[soft] * (soft_steps if hard.any() else 1)
         literals = formula.clauses.literals[formula.clauses.starts[units]]
         signs = np.where(values[literals >> 1] == literals & 1, 1, -1)
         np.add.at(walk.variables["units"], literals >> 1, signs * steps[units])

@@ -26,7 +26,7 @@ _SOFT_SCHEMES = (Scheme(0, 2), Scheme(0, 1), Scheme(0, 30), Scheme(0, 400))
 _ENCODING_SCHEMES = (
     Scheme(3 * UNIT, 0, slack=40, noise=0, waits=1000),
     Scheme(UNIT, 0, slack=1, noise=0, waits=900),
-    Scheme(6 * UNIT, 0, slack=3, noise=0, waits=950),
+    Scheme(16 * UNIT, 0, slack=8, noise=0, waits=900),
     Scheme(3 * UNIT, 50),
 )
 
@@ -38,7 +38,8 @@ def local_search(search: Search, population: Population, encoded: bool = False) 
     records = dict.fromkeys(schemes, NO_COST)
     random = random_state(search.rng)
     work = step_work(formula)
-    patience = _STEPS_BEFORE_RESTART + encoded * len(formula.clauses.literals) // _LITERALS_PER_IDLE_STEP
+    warm_up = encoded * len(formula.clauses.literals) // _LITERALS_PER_IDLE_STEP
+    patience = _STEPS_BEFORE_RESTART + warm_up
 
     def runs(scheme: Scheme) -> Steps:
         """Start at random and from the incumbent in turn, allowing each run longer than the last.
@@ -73,9 +74,11 @@ def local_search(search: Search, population: Population, encoded: bool = False) 
                 yield from population.breed(search)
 
     going = {scheme: runs(scheme) for scheme in schemes}
+    # A large encoding shows nothing until the weights have settled, so one scheme gets there first.
+    yield from itertools.islice(going[schemes[0]], warm_up)
     for step, scheme in enumerate(itertools.cycle(schemes)):
         yield next(going[scheme])
-        if step >= _TRIAL_STEPS:
+        if step + warm_up >= _TRIAL_STEPS:
             leaders = [scheme for scheme in schemes if records[scheme] == min(records.values())]
             for _ in range(_LEADING_STEPS):
                 yield next(going[leaders[step % len(leaders)]])

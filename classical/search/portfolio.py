@@ -24,7 +24,15 @@ from sepsat.classical.search import tuning
 from sepsat.classical.search.context import Search, Steps
 from sepsat.classical.search.forms import Clausal
 from sepsat.classical.search.incumbent import Incumbent
-from sepsat.classical.search.scheduler import Account, Entry, Stage, Team, at_once, follow, has_answer
+from sepsat.classical.search.scheduler import (
+    Account,
+    Entry,
+    Stage,
+    Team,
+    at_once,
+    follow,
+    has_answer,
+)
 from sepsat.formula.arrays import Assignment
 from sepsat.formula.clauses import INFEASIBLE, Formula
 from sepsat.formula.deadline import Deadline, Expired
@@ -62,7 +70,8 @@ def core_prover(clausal: Clausal) -> Entry:
     def cores_share(account: Account) -> float:
         has_found_a_core = len(account.bounds) > 1
         if not has_found_a_core:
-            return least + opening / (1 + account.seconds / tuning.CORES_OPENING_SECONDS)
+            fading = opening / (1 + account.seconds / tuning.CORES_OPENING_SECONDS)
+            return while_paying(account) * (least + fading)
         pace = min(1, account.closing / tuning.CORES_FULL_PACE)
         return least + tuning.CORES_CLOSING * pace * account.closed
 
@@ -112,34 +121,32 @@ def improvers(clausal: Clausal) -> Stage:
         smaller = clausal.eliminated
         weighting = partial(local_search, population=smaller.population, encoded=True)
         entries = [
-            Entry(weighting, tuning.WEIGHTING_ON_ENCODINGS, at_once),
-            Entry(sat_neighbourhoods, tuning.SAT_NEIGHBOURHOODS_ON_ENCODINGS),
-            once_earned(
-                Entry(linear_search, tuning.LINEAR_SEARCH_ON_ENCODINGS), tuning.LOADED_LITERALS_PER_SECOND
-            ),
-            _boosted(clausal, smaller, tuning.BOOSTED_SEARCH_ON_ENCODINGS),
-            once_earned(Entry(guided_search, tuning.GUIDED_SAT_ON_ENCODINGS)),
+            Entry(weighting, while_paying, at_once).times(tuning.ON_ENCODINGS),
+            *_sat_searches(clausal, smaller, tuning.ON_ENCODINGS),
         ]
         return [Team(smaller.search, entries), Team(clausal.search, [*annealing, windows])]
     share = tuning.WEIGHTING_ON_PAIRS if formula.longest_clause <= 2 else tuning.WEIGHTING_ON_LONGER_CLAUSES
     entries = [
         *annealing,
         Entry(partial(local_search, population=population), share, at_once),
-        Entry(guided_search, tuning.GUIDED_SAT),
-        Entry(linear_search, tuning.LINEAR_SEARCH),
-        _boosted(clausal, clausal, tuning.BOOSTED_SEARCH),
-        Entry(sat_neighbourhoods, tuning.SAT_NEIGHBOURHOODS),
+        *_sat_searches(clausal, clausal, tuning.SAT_BESIDE_ANNEALING),
         windows,
     ]
     return [Team(clausal.search, entries)]
 
 
-def _boosted(proven: Clausal, searched: Clausal, share: float) -> Entry:
+def _sat_searches(proven: Clausal, searched: Clausal, share: float) -> list[Entry]:
     """`searched` is the formula that the cores are of, or what elimination left of it."""
     everything = np.arange(proven.search.formula.num_variables, dtype=np.int32)
     kept = everything if searched is proven else searched.kept
     assert kept is not None
-    return Entry(partial(proven.boosting.search, kept=kept), share, proven.boosting.is_worthwhile)
+    entries = [
+        Entry(sat_neighbourhoods, while_paying),
+        once_earned(Entry(linear_search, while_paying), tuning.LOADED_LITERALS_PER_SECOND),
+        Entry(partial(proven.boosting.search, kept=kept), while_paying, proven.boosting.is_worthwhile),
+        once_earned(Entry(guided_search, while_paying).times(tuning.GUIDED_SAT)),
+    ]
+    return [entry.times(share) for entry in entries]
 
 
 def linear_entries(clausal: Clausal) -> list[Entry]:
@@ -153,6 +160,12 @@ def linear_entries(clausal: Clausal) -> list[Entry]:
         once_earned(bound) if clausal.is_encoded else bound,
         Entry(relaxation.core_search, tuning.CORE_SEARCH, relaxation.is_tight),
     ]
+
+
+def while_paying(account: Account) -> float:
+    """A factor on a base share, which falls while other techniques gain and this one does not."""
+    warm_up = len(account.search.formula.clauses.literals) / tuning.WARM_UP_LITERALS_PER_SECOND
+    return 1 / (1 + max(0.0, account.wasted - warm_up) / tuning.HALVING_SECONDS)
 
 
 def once_earned(entry: Entry, literals_per_second: int = tuning.SET_UP_LITERALS_PER_SECOND) -> Entry:

@@ -27,6 +27,10 @@ class Account:
     """Its own seconds and its own bound, at each rise."""
     seconds: float = 0.0
     merit: float = 0.0
+    last_gain: float = 0.0
+    """Its own seconds when it last gained."""
+    wasted: float = 0.0
+    """The seconds that it has used since then, up to the latest gain of another technique."""
 
     @property
     def rate(self) -> float:
@@ -138,7 +142,9 @@ class Schedule:
         account.seconds += seconds
         if view.gain > gain:
             account.merit += (view.gain - gain) * self._seconds**3
-            self._last_gain = self._seconds
+            self._last_gain, account.last_gain = self._seconds, account.seconds
+            for other in self._tasks:
+                other.account.wasted = other.account.seconds - other.account.last_gain
         if view.proven > account.bounds[-1][1]:
             account.bounds.append((account.seconds, view.proven))
         task.virtual_time += seconds / self._share(task)

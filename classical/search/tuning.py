@@ -8,6 +8,8 @@ EARNED_SHARE = 30.0
 """Divided among the techniques by their gain per second, on top of their base shares."""
 TRIAL_SECONDS = 3.0
 """Earnings count in full only after this long, so that slow starters get to show theirs."""
+HALVING_SECONDS, WARM_UP_LITERALS_PER_SECOND = 0.5, 1_000_000
+"""A share that is kept only while it pays is halved by this much time without gain, after a warm-up."""
 STEPS_PER_ROUND = 8
 """What each technique gets in one round of a repeatable run."""
 OPENING_SECONDS = 0.15
@@ -28,7 +30,7 @@ REDUCED_LITERALS_PER_SECOND = 50_000
 """Above this size for each second allowed, its units are propagated and the other rules left out."""
 SET_UP_LITERALS_PER_SECOND, LOADED_LITERALS_PER_SECOND = 1_000_000, 8_000_000
 """About how fast a prover or the annealer takes in a formula, and how fast the compiled SAT solver does."""
-FREE_SET_UP_SECONDS, SET_UP_SHARE, SET_UP_SHARE_OF_STALL = 0.25, 0.05, 0.5
+FREE_SET_UP_SECONDS, SET_UP_SHARE, SET_UP_SHARE_OF_STALL = 0.25, 0.12, 0.5
 """A longer set-up waits until it is this share of the time so far, or this share of the time without gain."""
 SHORT_CLAUSE = 4
 """Above this mean length, clauses are split into chains, and the width bound is slow and weak."""
@@ -57,12 +59,14 @@ HURRIED_ANNEALING = 25.0
 """Annealing has nothing to show until a run ends, so its first runs get this share."""
 ANNEALING_ON_ENCODINGS = 0.05
 """A factor on annealing's shares. An encoding's variables change only together, so flips seldom pay."""
-WEIGHTING_ON_PAIRS, WEIGHTING_ON_LONGER_CLAUSES, WEIGHTING_ON_ENCODINGS = 2.0, 12.0, 12.0
+WEIGHTING_ON_PAIRS, WEIGHTING_ON_LONGER_CLAUSES = 2.0, 12.0
 """On longer clauses it often beats annealing, but with one late jump, for which it needs time unearned."""
-GUIDED_SAT, GUIDED_SAT_ON_ENCODINGS = 0.7, 3.0
-LINEAR_SEARCH, LINEAR_SEARCH_ON_ENCODINGS = 0.5, 7.0
-BOOSTED_SEARCH, BOOSTED_SEARCH_ON_ENCODINGS = 0.5, 4.0
-SAT_NEIGHBOURHOODS, SAT_NEIGHBOURHOODS_ON_ENCODINGS = 2.0, 12.0
+ON_ENCODINGS = 12.0
+"""Each of clause weighting and the searches by SAT calls, on an encoding, while it pays."""
+SAT_BESIDE_ANNEALING = 1.0
+"""Each of those searches on any other formula, while it pays."""
+GUIDED_SAT = 0.3
+"""A factor on either, for the search that takes one soft clause after another."""
 WINDOWS = 0.5
 CORE_SEARCH = 12.0
 """Local search on what a tight linear relaxation leaves open."""
