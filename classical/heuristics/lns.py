@@ -36,7 +36,8 @@ _LEAST_PATIENCE, _MOST_PATIENCES = 300_000, 10
 _FLIP_WORK_PER_LITERAL, _MOST_FLIP_WORK = 40, 5_000_000
 _PART_SCHEME = Scheme(2 * UNIT, 0, slack=1)
 _FIRST_SHARE_FREED = 1 / 20
-_IDLE_PARTS = 20
+_IDLE_PARTS, _NOTABLE_GAIN = 25, 0.1
+"""A part is idle unless it gains this share of the weight of the goals that make up the cost."""
 _REWEIGHTED_SHARE, _EXTRA_WEIGHT, _EXTRA_KEPT = 0.6, 1.5, 0.85
 _MEMORY, _LEAST_APPEAL = 0.9, 0.3
 
@@ -129,7 +130,12 @@ class _Neighbourhoods:
     def step(self) -> int:
         """Returns the work done."""
         before, work = self._cost, self._improve_a_part()
-        self._idle_parts = 0 if self._cost < before else self._idle_parts + 1
+        self._idle_parts += 1
+        if self._cost < before:
+            broken = self._weights[self._broken()].astype(float)
+            # Crumbs from light goals must not hide that the heavy ones are stuck.
+            if (before - self._cost) * broken.sum() >= _NOTABLE_GAIN * (broken @ broken):
+                self._idle_parts = 0
         if self._idle_parts == _IDLE_PARTS:
             self._idle_parts = 0
             self._reweight()

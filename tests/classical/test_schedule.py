@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from sepsat.classical.search import scheduler as schedule
+from sepsat.classical.search.portfolio import while_paying
 from sepsat.classical.search.scheduler import Entry, RoundRobin, Schedule, at_once
 from sepsat.formula.clauses import Formula
 from tests.oracles import search_of
@@ -67,3 +68,20 @@ def test_a_rota_gives_equal_steps_whatever_pays(steps):
     in_one_round = steps["idle"]
     plan.run()
     assert steps["paying"] == steps["idle"] == 4 * in_one_round > 0
+
+
+def test_a_share_falls_only_while_another_technique_gains(steps):
+    idle, paying = techniques(steps)
+    factors = []
+
+    def share(account):
+        factors.append(while_paying(account))
+        return 10 * factors[-1]
+
+    plan = Schedule(units(5000))
+    plan.add([Entry(idle, share, at_once)])
+    plan.run(2)
+    assert set(factors) == {1}
+    plan.add([Entry(paying, base=1, ready=at_once)])
+    plan.run(5)
+    assert factors[-1] < 1 / 4
