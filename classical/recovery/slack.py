@@ -96,6 +96,14 @@ def _square_of(
     precision = _relative_error(strength, multiples, noise)
     error = len(variables) * (noise + FLOAT_ERROR * alone) + precision * alone
     pure = np.flatnonzero((multiples > 0) & (np.abs(sizes[variables] - alone) <= error))
+    if len(pure) < 2:
+        return None
+    # Items differ from slack only by a cost that may be tiny, so take the strength from the largest coupling.
+    heaviest = pure[np.argsort(multiples[pure], kind="stable")[-2:]]
+    coupling = float(matrix[tuple(variables[heaviest])])
+    if coupling <= 0:
+        return None
+    strength, precision = coupling / multiples[heaviest].prod(), FLOAT_ERROR + noise / coupling
     target, slack = _common_target(multiples[pure], linear[variables[pure]], strength, noise, precision)
     slack = pure[slack][np.argsort(multiples[pure][slack], kind="stable")]
     # Slack has to reach every value up to its sum.

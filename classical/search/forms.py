@@ -126,7 +126,7 @@ class Constrained:
         best = self.penalised.search.incumbent.best
         if best is not None and best is not self._agreement[0]:
             violations = self.items.model.constraints.violations(best.assignment[self.items.order])
-            self._agreement = (best, float(np.mean(violations == 0)))
+            self._agreement = (best, np.count_nonzero(violations == 0) / max(1, len(violations)))
         return self._agreement[1]
 
     @property

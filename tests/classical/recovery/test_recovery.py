@@ -98,6 +98,17 @@ def test_a_recovered_knapsack_ranks_answers_as_the_qubo_does(strength):
     assert len({problem.cost(form.lift(values)) - form.subject.cost(values) for values in feasible}) == 1
 
 
+def test_items_of_little_worth_are_not_taken_for_slack():
+    """The penalty is so strong that the weights are rounded, and it dwarfs what the items are worth."""
+    rng = np.random.default_rng(0)
+    loads = dict(enumerate(rng.integers(500, 10_000, 400).tolist()))
+    bqm = dimod.BQM({item: -load - int(rng.integers(500)) for item, load in loads.items()}, {}, 0, "BINARY")
+    bqm.add_linear_inequality_constraint(list(loads.items()), 200_000, "load", ub=2_000_000)
+    problem = sepsat.read(bqm)
+    assert problem.precision is not None
+    assert recovered_rows(problem)[1] == [(loads, 0, 2_000_000)]
+
+
 def test_a_puzzles_fixed_cell_leaves_counts_of_zero():
     cells, rows = grid(8, 8, 1)
     bqm = dimod.BQM("BINARY")
