@@ -4,10 +4,15 @@ All work happens in daemon threads while the caller watches the clock. So a solv
 if a sampler never returns, and it needs no signal handler and no `__main__` guard.
 """
 
+import atexit
 import threading
+import time
 from collections.abc import Callable
 
 from sepsat.formula.deadline import Deadline, Expired
+
+_NAME = "sepsat"
+_PATIENCE_AT_EXIT = 5.0
 
 
 class ThreadGroup:
@@ -21,7 +26,7 @@ class ThreadGroup:
     def start(self, work: Callable[[], object]) -> None:
         with self._changed:
             self._working += 1
-        threading.Thread(target=self._run, args=(work,), name="sepsat", daemon=True).start()
+        threading.Thread(target=self._run, args=(work,), name=_NAME, daemon=True).start()
 
     def wait(self, seconds: float) -> bool:
         """True if all work has ended."""
@@ -40,3 +45,12 @@ class ThreadGroup:
             with self._changed:
                 self._working -= 1
                 self._changed.notify_all()
+
+
+@atexit.register
+def _finish_steps() -> None:
+    """A solve may return before its last step ends, and Python aborts if it exits while that is in C++."""
+    end = time.monotonic() + _PATIENCE_AT_EXIT
+    for thread in threading.enumerate():
+        if thread.name == _NAME:
+            thread.join(max(0.0, end - time.monotonic()))

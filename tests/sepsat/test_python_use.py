@@ -31,6 +31,31 @@ def test_a_script_needs_no_guard_and_keeps_its_signals_and_logging(tmp_path):
     assert (done.stdout.split(), done.stderr) == (["started", "2", "-1.0", "True"], "")
 
 
+LATE_STEP_SCRIPT = """
+import atexit, threading, time
+import dimod, networkx, sepsat, sepsat.threads
+sepsat.threads._PATIENCE_AT_EXIT = 200
+called, exiting = threading.Event(), threading.Event()
+atexit.register(exiting.set)
+class Late(dimod.RandomSampler):
+    def sample(self, bqm, **_):
+        called.set()
+        exiting.wait()
+        time.sleep(0.5)
+        print("the step ended")
+        return super().sample(bqm)
+sepsat.solve(networkx.cycle_graph(5), sampler=Late(), strategy="pure", cancel=called, time_limit=200)
+print("the solve returned")
+"""
+
+
+def test_python_does_not_exit_in_the_middle_of_a_step():
+    done = subprocess.run(
+        [sys.executable, "-c", LATE_STEP_SCRIPT], capture_output=True, text=True, timeout=300
+    )
+    assert (done.returncode, done.stdout) == (0, "the solve returned\nthe step ended\n")
+
+
 def cut_of_cycle(length):
     return sepsat.solve(networkx.cycle_graph(length), time_limit=60).objective
 
