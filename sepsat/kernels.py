@@ -8,7 +8,9 @@ from typing import get_args
 import numpy as np
 
 from sepsat.classical.counting.choice import METHODS
+from sepsat.classical.exact.linear.rows import linear_model
 from sepsat.classical.heuristics.annealing import Annealer
+from sepsat.classical.reductions.elimination import eliminate
 from sepsat.counting import count
 from sepsat.decompose.graph import constraint_graph
 from sepsat.decompose.steps import finish
@@ -68,6 +70,7 @@ def exercises() -> dict[str, Callable[[], object]]:
         "reductions": lambda: briefly(b"h 1 0\nh -1 2 0\n2 -2 3 0\n"),
         "pure": lambda: briefly(torus(20, 20), strategy="pure"),
         "auto": lambda: briefly(random_ksat(900, 6000, hard=900), qubits=20),
+        "encodings": _on_encodings,
         "models": lambda: [
             briefly(model, strategy=strategy, qubits=20)
             for model in _quadratic_models()
@@ -87,6 +90,13 @@ def exercises() -> dict[str, Callable[[], object]]:
         "embedding": _on_a_simulated_qpu,
         "separator trees": lambda: tree(small).builders(),
     }
+
+
+def _on_encodings() -> None:
+    """Elimination and cliques of conflicts, which a small solve ends too soon to need."""
+    formula = normalise(labels(60, overlaps=12))
+    finish(eliminate(formula))
+    finish(linear_model(formula, np.random.default_rng(0)))
 
 
 def _on_a_simulated_qpu() -> None:
