@@ -12,6 +12,8 @@ from sepsat.formula.randomness import random_state
 _STEPS_BEFORE_RESTART, _PATIENCE_PER_USEFUL_STEP = 4, 5
 _LITERALS_PER_IDLE_STEP = 100_000
 _TRIAL_STEPS, _LEADING_STEPS = 16, 3
+_OUTRUN = 1.05
+"""On an encoding, a scheme that is this far behind the best answer has earned no lead over the others."""
 
 SCHEMES = (
     Scheme(UNIT, 0),
@@ -40,6 +42,8 @@ def local_search(search: Search, population: Population, encoded: bool = False) 
     work = step_work(formula)
     warm_up = encoded * len(formula.clauses.literals) // _LITERALS_PER_IDLE_STEP
     patience = _STEPS_BEFORE_RESTART + warm_up
+    # The schemes are compared by their first runs, so those must start alike.
+    first = incumbent.best
 
     def runs(scheme: Scheme) -> Steps:
         """Start at random and from the incumbent in turn, allowing each run longer than the last.
@@ -48,11 +52,12 @@ def local_search(search: Search, population: Population, encoded: bool = False) 
         """
         for lap in itertools.count():
             fresh = incumbent.best is None or (lap % 2 == 0 and not encoded)
-            start = (
-                search.rng.integers(0, 2, formula.num_variables, np.uint8)
-                if fresh
-                else incumbent.assignment()
-            )
+            if fresh:
+                start = search.rng.integers(0, 2, formula.num_variables, np.uint8)
+            elif lap == 0 and first is not None:
+                start = first.assignment.copy()
+            else:
+                start = incumbent.assignment()
             walk, idle, age = Walk.at(formula, start, scheme), 0, 0
             while idle < patience * (2 + lap) + _PATIENCE_PER_USEFUL_STEP * (age - idle):
                 before, gain = walk.totals[BEST_COST], incumbent.gain
@@ -74,11 +79,17 @@ def local_search(search: Search, population: Population, encoded: bool = False) 
                 yield from population.breed(search)
 
     going = {scheme: runs(scheme) for scheme in schemes}
-    # A large encoding shows nothing until the weights have settled, so one scheme gets there first.
-    yield from itertools.islice(going[schemes[0]], warm_up)
+    # A large encoding shows nothing until the weights have settled, so the two most unlike get there first.
+    for scheme in schemes[0], schemes[-1]:
+        for _ in range(warm_up):
+            yield next(going[scheme])
+            if first is not None and formula.offset + int(records[scheme]) < first.cost:
+                break
     for step, scheme in enumerate(itertools.cycle(schemes)):
         yield next(going[scheme])
-        if step + warm_up >= _TRIAL_STEPS:
-            leaders = [scheme for scheme in schemes if records[scheme] == min(records.values())]
+        lead = int(min(records.values()))
+        is_outrun = encoded and lead > _OUTRUN * (incumbent.cost - formula.offset)
+        if step + warm_up >= _TRIAL_STEPS and not is_outrun:
+            leaders = [scheme for scheme in schemes if records[scheme] == lead]
             for _ in range(_LEADING_STEPS):
                 yield next(going[leaders[step % len(leaders)]])
