@@ -12,6 +12,8 @@ from sepsat.formula.randomness import random_state
 _STEPS_BEFORE_RESTART, _PATIENCE_PER_USEFUL_STEP = 4, 5
 _LITERALS_PER_IDLE_STEP = 100_000
 _TRIAL_STEPS, _LEADING_STEPS = 16, 3
+_MOST_LITERALS_FOR_ALL_SCHEMES = 5_000_000
+"""Each scheme has a weight for every clause, and on a larger formula too little time to show its worth."""
 _OUTRUN = 1.05
 """On an encoding, a scheme that is this far behind the best answer has earned no lead over the others."""
 
@@ -37,6 +39,9 @@ def local_search(search: Search, population: Population, encoded: bool = False) 
     """Keep a run going under every scheme, and give most steps to the one that has reached furthest."""
     formula, incumbent = search.formula.scaled_to_int64(), search.incumbent
     schemes = _ENCODING_SCHEMES if encoded else SCHEMES if formula.hard.any() else _SOFT_SCHEMES
+    most_unlike = (schemes[0], schemes[-1])
+    if len(formula.clauses.literals) > _MOST_LITERALS_FOR_ALL_SCHEMES:
+        schemes = most_unlike
     records = dict.fromkeys(schemes, NO_COST)
     random = random_state(search.rng)
     work = step_work(formula)
@@ -79,8 +84,8 @@ def local_search(search: Search, population: Population, encoded: bool = False) 
                 yield from population.breed(search)
 
     going = {scheme: runs(scheme) for scheme in schemes}
-    # A large encoding shows nothing until the weights have settled, so the two most unlike get there first.
-    for scheme in schemes[0], schemes[-1]:
+    # A large encoding shows nothing until the weights have settled, so two schemes get there first.
+    for scheme in most_unlike:
         for _ in range(warm_up):
             yield next(going[scheme])
             if first is not None and formula.offset + int(records[scheme]) < first.cost:
