@@ -38,7 +38,8 @@ _ENCODING_SCHEMES = (
 def local_search(search: Search, population: Population, encoded: bool = False) -> Steps:
     """Keep a run going under every scheme, and give most steps to the one that has reached furthest."""
     formula, incumbent = search.formula.scaled_to_int64(), search.incumbent
-    schemes = _ENCODING_SCHEMES if encoded else SCHEMES if formula.hard.any() else _SOFT_SCHEMES
+    plain_schemes = SCHEMES if formula.hard.any() else _SOFT_SCHEMES
+    schemes: tuple[Scheme, ...] = _ENCODING_SCHEMES if encoded else plain_schemes
     most_unlike = (schemes[0], schemes[-1])
     if len(formula.clauses.literals) > _MOST_LITERALS_FOR_ALL_SCHEMES:
         schemes = most_unlike
