@@ -1,8 +1,8 @@
 """A simulated QPU for the length of a `with` block, with Ocean's environment pointing at it."""
 
+import os
 from contextlib import contextmanager
-
-import pytest
+from unittest import mock
 
 import sepsat
 from sepsat.formula.generators.spatial import torus
@@ -16,10 +16,8 @@ def simulated_qpu(**settings):
     """A small Pegasus with no queue, unless `settings` say otherwise."""
     with (
         simulate(SimulatorSettings(**{"size": 4, "latency": 0.0} | settings)) as simulator,
-        pytest.MonkeyPatch.context() as patch,
+        mock.patch.dict(os.environ, simulator.environment),
     ):
-        for name, value in simulator.environment.items():
-            patch.setenv(name, value)
         yield simulator
 
 

@@ -1,5 +1,6 @@
 """Whole solves on the simulator and on structured samplers: answers, packing and the bill."""
 
+import os
 import subprocess
 import sys
 import threading
@@ -212,14 +213,14 @@ def test_a_script_needs_no_main_guard(tmp_path, monkeypatch):
     assert run.stdout.split() == [str(simulator.account.completed)] != ["0"]
 
 
-def test_good_and_bad_tokens_leave_no_threads_behind(monkeypatch):
+def test_good_and_bad_tokens_leave_no_threads_behind():
     with simulated_qpu() as simulator:
         before = set(threading.enumerate())
         for _ in range(4):
-            monkeypatch.setenv("DWAVE_API_TOKEN", "wrong")
+            os.environ["DWAVE_API_TOKEN"] = "wrong"
             with pytest.raises(sepsat.SamplerError):
                 solve(glass(5), rounds=1)
-            monkeypatch.setenv("DWAVE_API_TOKEN", simulator.token)
+            os.environ["DWAVE_API_TOKEN"] = simulator.token
             solve(glass(5), rounds=1)
         for thread in set(threading.enumerate()) - before:
             thread.join(60)
