@@ -75,19 +75,24 @@ def load(source: Path, manifest: Path | None = None, pattern: str = "*") -> list
     recorded = {} if manifest is None else _recorded_values(manifest)
     paths = sorted(folder.glob(pattern)) if source.is_dir() else [source]
     paths = [path for path in paths if path.suffix not in (".tsv", ".md")]
-    return [Instance.of(_uncompressed(path), recorded.get(path.name, {})) for path in paths]
+    return [Instance.of(_uncompressed(path), recorded.get(_key(path), {})) for path in paths]
 
 
 def _recorded_values(manifest: Path) -> dict[str, dict[str, Decimal]]:
     header, *rows = csv.reader(manifest.read_text().splitlines(), delimiter="\t")
     return {
-        Path(row[0]).name: {
+        _key(Path(row[0])): {
             column: value
             for column, text in zip(header, row, strict=False)
             if (value := _number(text)) is not None
         }
         for row in rows
     }
+
+
+def _key(path: Path) -> str:
+    """A file keeps its values when it is unpacked."""
+    return path.name.removesuffix(".xz")
 
 
 def _number(text: str) -> Decimal | None:

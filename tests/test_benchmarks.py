@@ -16,7 +16,7 @@ def folder(tmp_path):
     (tmp_path / "choice.wcnf").write_text("h 1 2 0\n3 -1 0\n5 -2 0\n")
     (tmp_path / "triangle.mc").write_text("3 3\n1 2 4\n2 3 5\n1 3 6\n")
     (tmp_path / "manifest.tsv").write_text(
-        "file\tbest_known\trival\nchoice.wcnf\t3\t5\ntriangle.mc\t11\t10\n"
+        "file\tbest_known\trival\nchoice.wcnf\t3\t5\ntriangle.mc.xz\t11\t10\n"
     )
     return tmp_path
 
