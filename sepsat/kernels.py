@@ -60,6 +60,19 @@ def _quadratic_models() -> list[object]:
     return [*models, penalised, "\n".join([f"min: {costs} ;", *rows]).encode()]
 
 
+def _bisection() -> object:
+    """Too large for a quick proof, so that the searches over moves get their turn."""
+    import dimod
+    import networkx
+
+    graph = networkx.random_regular_graph(6, 400, seed=0)
+    sides = {vertex: dimod.Binary(vertex) for vertex in graph}
+    model = dimod.ConstrainedQuadraticModel()
+    model.set_objective(dimod.quicksum((sides[u] - sides[v]) ** 2 for u, v in graph.edges))
+    model.add_constraint(dimod.quicksum(sides.values()) == len(graph) // 2)
+    return model
+
+
 def exercises() -> dict[str, Callable[[], object]]:
     small = random_ksat(14, 60, length=2, max_weight=9, hard=4)
     briefly = partial(solve, seed=0, workers=1, rounds=1, time_limit=60)
@@ -76,6 +89,7 @@ def exercises() -> dict[str, Callable[[], object]]:
             for model in _quadratic_models()
             for strategy in ("auto", "pure")
         ],
+        "moves": lambda: briefly(_bisection()),
         "annealing": lambda: [
             finish(Annealer(normalise(f), np.random.default_rng(0)).anneal(1)) for f in weighted
         ],

@@ -200,13 +200,6 @@ def flip(walk: FeasibleWalk, variable: int) -> tuple[float, int]:
     return cost, violated
 
 
-@kernel
-def move_to(walk: FeasibleWalk, values: Assignment) -> None:
-    for variable in range(len(values)):
-        if values[variable] != walk.values[variable]:
-            flip(walk, variable)
-
-
 @inline_kernel
 def _try_flip(walk: FeasibleWalk, variable: int, pending: int) -> tuple[float, int]:
     """Change the activities alone. Returns the change in prices, and the new number of pending rows."""
