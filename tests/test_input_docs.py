@@ -30,6 +30,12 @@ def test_python_examples(page):
     assert not failures(page)
 
 
+def test_the_readmes_example(capsys):
+    (example,) = blocks("../README.md", "python")
+    exec(example.replace("time_limit=5", "time_limit=600, rounds=1, workers=1"), {})
+    assert re.fullmatch(r"\d+ pairs are parted, and 200 people move\n", capsys.readouterr().out)
+
+
 def test_the_ocean_tutorial():
     with simulated_qpu():
         assert not failures("tutorials/ocean.md")
