@@ -172,6 +172,6 @@ def plot(all_runs: list[Runs], seconds: float, path: Path) -> None:
             )
         axes.grid(alpha=0.25)
     figure.legend(
-        *figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=9, frameon=False
+        *figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
     )
     figure.savefig(path, dpi=110)
